@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from piperig.acquire.topics import TopicChannel, number_in
-from piperig.cli.service import Service
 from piperig.rig.topic import HeadTopic
+from piperig.service.gateway import Service
 from piperig_node import frames
 from tests.support.gateway import START, cells, six_inch, true_f
 from tests.support.peer import RESULTS, Peer

@@ -12,10 +12,10 @@ from piperig.alerts import courier, sending
 from piperig.alerts.courier import Courier, undelivered
 from piperig.alerts.messages import compose
 from piperig.analysis.health import Health
-from piperig.cli.threads import Threads
 from piperig.journal import Event, Journal
 from piperig.outputs.export import event_row
 from piperig.rig.fields import Secret
+from piperig.service.threads import Threads
 from tests.alerts.receivers import TOKEN, Mailbox, Webhook
 from tests.support.command import PIPERIG, exported, piperig, refusal
 from tests.support.gateway import START, Gateway, rig_file, six_inch

@@ -12,8 +12,8 @@ from piperig.alerts.late import missed
 from piperig.alerts.messages import is_for_people
 from piperig.alerts.watch import Watch, active_conditions
 from piperig.analysis.health import Health, SourceHealth
-from piperig.cli.vitals import Vitals
-from piperig.outputs.live import LiveResults
+from piperig.service.live import LiveResults
+from piperig.service.vitals import Vitals
 from piperig_node import frames
 from tests.alerts.water import example, kinds, second
 from tests.support.gateway import START, Gateway, HandClock, cells, frame, record, six_inch

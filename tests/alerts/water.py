@@ -10,9 +10,9 @@ from chemicals import iapws, viscosity
 
 from piperig.alerts.rows import Rows
 from piperig.alerts.rules import Rules
-from piperig.analysis.readings import Channel, Readings
 from piperig.analysis.results import compute
-from piperig.analysis.unsteady import mark_unsteady
+from piperig.analysis.results.readings import Channel, Readings
+from piperig.analysis.results.unsteady import mark_unsteady
 from piperig.rig import Setup, load_rig, rig_from_document
 
 START = 1_800_000_000

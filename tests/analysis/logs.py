@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from piperig.analysis.readings import Channel, Readings
+from piperig.analysis.results.readings import Channel, Readings
 from piperig.rig import rig_from_document
 
 START = 1_800_000_000.0

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from piperig.analysis.series import Stretch, stretches
+from piperig.analysis.steady.series import Stretch, stretches
 from piperig.journal import Journal
 from piperig.outputs.influx import backlog_s
-from piperig.outputs.line_protocol import result_lines
+from piperig.outputs.influx.line_protocol import result_lines
 from piperig.rig import load_rig
 from piperig_node import frames
 from tests.benchmarks import baseline, sender

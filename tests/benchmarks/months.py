@@ -12,9 +12,9 @@ from datetime import datetime
 
 import numpy as np
 
-from piperig.analysis.table import iso_time
+from piperig.analysis.results.table import iso_time
 from piperig.journal import Anchor, Journal
-from piperig.outputs.live import results_topic
+from piperig.outputs.topics import results_topic
 from piperig.rig import load_rig
 from tests.benchmarks import sender
 from tests.benchmarks.processes import cost_of, cpu_s

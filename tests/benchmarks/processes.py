@@ -7,10 +7,10 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.outputs.web.served import Client
 from tests.support.command import PIPERIG
 from tests.support.gateway import rig_file
 from tests.support.servers import Process, wait_for
+from tests.web.served import Client
 
 
 def cpu_s(process):

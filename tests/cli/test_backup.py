@@ -1,6 +1,6 @@
 import threading
 
-from piperig.analysis.ledger import ledger
+from piperig.analysis.health.ledger import ledger
 from piperig.journal import Event, Journal
 from piperig.journal.backup import back_up
 from tests.support.command import exported, piperig, refusal

@@ -1,6 +1,6 @@
 import json
 
-from piperig.analysis import ledger
+from piperig.analysis.health import ledger
 from piperig.journal.folder import exclusively
 from tests.support.command import piperig
 from tests.support.gateway import record

@@ -9,7 +9,7 @@ from datetime import datetime
 import pytest
 
 from piperig.analysis.health import Health, latest_health
-from piperig.analysis.ledger import Account, ledger
+from piperig.analysis.health.ledger import Account, ledger
 from piperig.cli.demo_plan import Plan
 from piperig.cli.demo_run import run_demo
 from piperig.emulator import virtual_lab

@@ -8,7 +8,7 @@ import pytest
 from grafana_foundation_sdk.models import alerting, expr
 
 from dashboards.files import FOLDER, generated
-from piperig.analysis.table import CLASSES
+from piperig.analysis.results.table import CLASSES
 from tests.dashboards.grafana import BOARDS, PANELS, alert_rules, provisioned, with_environment
 from tests.dashboards.schema import board_faults, faults, schema_of
 

@@ -10,7 +10,7 @@ from contextlib import closing
 
 import pytest
 
-from piperig.outputs.influx_http import InfluxServer
+from piperig.outputs.influx.client import InfluxServer
 from piperig.rig.servers import Influxdb
 from tests.dashboards.expected import expected, not_friction
 from tests.dashboards.grafana import BOARDS, PANELS, Grafana, View, alert_rules

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from piperig.acquire.inbox import Arrival
-from piperig.analysis.ledger import EARLIER_JOURNAL, ledger
+from piperig.analysis.health.ledger import EARLIER_JOURNAL, ledger
 from piperig_node import frames
 from tests.support.bare_node import Node
 from tests.support.gateway import CHANNELS

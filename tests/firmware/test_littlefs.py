@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from piperig.analysis.ledger import LOST_AT_RESTART, ledger
+from piperig.analysis.health.ledger import LOST_AT_RESTART, ledger
 from piperig.emulator.micropython_host import micropython
 from piperig.shipped import shipped
 from piperig_node import frames

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from piperig.analysis.ledger import DROPPED, EARLIER_JOURNAL, LOST_AT_RESTART, ledger
+from piperig.analysis.health.ledger import DROPPED, EARLIER_JOURNAL, LOST_AT_RESTART, ledger
 from piperig_node import frames
 from piperig_node.averaging import Average
 from piperig_node.sampling import Tally

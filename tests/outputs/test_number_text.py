@@ -1,6 +1,6 @@
 import numpy as np
 
-from piperig.analysis.table import NUMBER_FORMAT
+from piperig.analysis.results.table import NUMBER_FORMAT
 from piperig.outputs.number_text import number_text, rounded
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from piperig.analysis.readings import Channel, Readings
 from piperig.analysis.results import budget, compute
+from piperig.analysis.results.readings import Channel, Readings
 from piperig.errors import UserError
 from piperig.rig import Correction, Setup, rig_from_document
 from piperig_node.frames import FAULT, OUT_OF_RANGE

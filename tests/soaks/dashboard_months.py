@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from dashboards.influxql import select
-from piperig.analysis.series import stretches
-from piperig.analysis.table import Results
+from piperig.analysis.results.table import Results
+from piperig.analysis.steady.series import stretches
 from piperig.deploy.influxdb import SMALL_MEMORY
 from piperig.emulator.schedule import Schedule
 from piperig.journal import Journal
-from piperig.outputs.influx_http import InfluxServer
-from piperig.outputs.line_protocol import health_lines, result_lines
+from piperig.outputs.influx.client import InfluxServer
+from piperig.outputs.influx.line_protocol import health_lines, result_lines
 from piperig.rig.servers import Influxdb
 from tests.benchmarks.processes import cpu_s, peak_mb
 from tests.dashboards.grafana import BOARDS, Grafana, View, alert_rules

@@ -12,7 +12,7 @@ from collections import Counter
 from pathlib import Path
 
 from piperig.acquire.broker import BrokerLink
-from piperig.analysis.table import iso_time
+from piperig.analysis.results.table import iso_time
 from piperig.journal import Journal
 from piperig.rig import load_rig
 from piperig_node import frames

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from piperig.acquire.inbox import Arrival
-from piperig.analysis.ledger import ledger
+from piperig.analysis.health.ledger import ledger
 from piperig.journal import Timing
 from piperig.journal.intervals import Intervals
 from piperig_node import frames

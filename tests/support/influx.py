@@ -1,6 +1,6 @@
 """Comparing InfluxDB with export."""
 
-from piperig.analysis.table import iso_time
+from piperig.analysis.results.table import iso_time
 
 
 def without_nulls(rows):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from piperig.analysis.readings import Channel, Readings
+from piperig.analysis.results.readings import Channel, Readings
 from piperig.rig import Setup, rig_from_document
 
 

@@ -8,13 +8,13 @@ import pytest
 from fluids import Colebrook
 
 from piperig.cli.demo_plan import plan_tour
-from piperig.cli.service import Service
 from piperig.emulator.lockstep import VirtualClock
 from piperig.emulator.scenario import Experiment, Fault, Flaws
 from piperig.emulator.schedule import Schedule
 from piperig.emulator.virtual_lab import VirtualLab
 from piperig.journal import Journal, last_time
 from piperig.rig import examples, load_rig
+from piperig.service.gateway import Service
 from tests.support.command import exported, piperig
 from tests.support.servers import Process, program, wait_for
 

@@ -3,10 +3,10 @@ import contextlib
 import pytest
 
 from piperig.acquire.broker import BrokerLink
-from piperig.cli.service import Service
 from piperig.errors import UserError
-from piperig.outputs.influx_http import InfluxServer, Unavailable
+from piperig.outputs.influx.client import InfluxServer, Unavailable
 from piperig.rig.servers import Influxdb, Mqtt
+from piperig.service.gateway import Service
 from tests.support.certificates import certificate
 from tests.support.gateway import six_inch
 from tests.support.peer import Peer

@@ -5,7 +5,6 @@ import pytest
 from piperig.cli.calibrate import calibrate
 from piperig.cli.demo_plan import Plan
 from piperig.cli.demo_run import run_demo
-from piperig.cli.service import Service
 from piperig.cli.zero import zero
 from piperig.emulator.lockstep import VirtualClock
 from piperig.emulator.outfit import with_instruments
@@ -17,6 +16,7 @@ from piperig.hydraulics import weir_flow
 from piperig.journal import Journal
 from piperig.outputs import export
 from piperig.rig import rig_from_document
+from piperig.service.gateway import Service
 from tests.rig.sensor_rigs import LOOP_1220, document, table
 from tests.support.command import PIPERIG, exported, piperig, refusal
 from tests.support.gateway import rig_file, six_inch, true_f

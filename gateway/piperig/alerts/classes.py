@@ -12,8 +12,7 @@ import numpy as np
 from piperig import hydraulics
 from piperig.alerts import wording
 from piperig.alerts.rows import Rows
-from piperig.analysis.readings import Flag, Floats
-from piperig.analysis.table import CLASSES
+from piperig.analysis.results import CLASSES, Flag, Floats
 from piperig.journal import Event
 from piperig.rig import Rig
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from piperig.analysis.measured import Mask
+from piperig.analysis.results import Mask
 from piperig.journal import Event
 
 CLEARED = "-cleared"  # ends the kind of the event that ends a condition

@@ -16,7 +16,7 @@ from piperig.alerts import wording
 from piperig.alerts.conditions import Conditions
 from piperig.alerts.law import LAMINAR, TURBULENT
 from piperig.alerts.rows import Rows
-from piperig.analysis.readings import Flag, Floats
+from piperig.analysis.results import Flag, Floats
 from piperig.journal import Event
 from piperig.rig import Rig
 

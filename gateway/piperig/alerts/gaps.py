@@ -9,7 +9,7 @@ from piperig.alerts.late import Gap, tail_ms
 from piperig.alerts.rows import Rows
 from piperig.alerts.rules import Rules
 from piperig.analysis.health import Health
-from piperig.analysis.table import CLASSES
+from piperig.analysis.results import CLASSES
 from piperig.journal import Event, Journal
 from piperig.rig import Rig
 

@@ -13,8 +13,8 @@ from piperig.alerts.classes import change
 from piperig.alerts.conditions import CLEARED, key
 from piperig.alerts.rows import Rows
 from piperig.alerts.rules import Rules
-from piperig.analysis.series import stretches
-from piperig.analysis.table import CLASSES
+from piperig.analysis.results import CLASSES
+from piperig.analysis.steady import stretches
 from piperig.journal import Event, Journal
 from piperig.rig import Rig
 

@@ -6,7 +6,7 @@ from piperig import hydraulics
 from piperig.alerts.conditions import Verdict, Words
 from piperig.alerts.rows import Rows
 from piperig.alerts.wording import stored
-from piperig.analysis.readings import Flag
+from piperig.analysis.results import Flag
 
 LAMINAR, TURBULENT = (hydraulics.REGIMES.index(name) for name in ("laminar", "turbulent"))
 

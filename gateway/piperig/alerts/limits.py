@@ -9,7 +9,7 @@ from piperig.alerts import wording
 from piperig.alerts.conditions import Verdict, Words
 from piperig.alerts.law import LAMINAR
 from piperig.alerts.rows import Rows
-from piperig.analysis.readings import Flag
+from piperig.analysis.results import Flag
 from piperig.rig import Rig
 from piperig.rig.alerts import Limit
 

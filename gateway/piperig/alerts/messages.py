@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from piperig.alerts import late, summary, wording
 from piperig.alerts.conditions import CLEARED
-from piperig.analysis.table import CLASSES, iso_time
+from piperig.analysis.results import CLASSES, iso_time
 from piperig.journal import Event
 from piperig.rig.corrections import CALIBRATION, ZERO
 

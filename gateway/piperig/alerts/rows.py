@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from piperig.analysis.measured import Mask
-from piperig.analysis.readings import Channel, Floats, Readings
-from piperig.analysis.table import Results
+from piperig.analysis.results import Channel, Floats, Mask, Readings, Results
 from piperig.rig import Rig
 
 

@@ -11,7 +11,7 @@ from piperig.alerts.limits import StopRule, limits
 from piperig.alerts.rows import Rows
 from piperig.alerts.sensors import FrozenRule, faults
 from piperig.alerts.surge import SurgeRule
-from piperig.analysis.table import CLASSES
+from piperig.analysis.results import CLASSES
 from piperig.journal import Event
 
 

@@ -9,8 +9,7 @@ from piperig.alerts import wording
 from piperig.alerts.conditions import Verdict
 from piperig.alerts.law import LAMINAR
 from piperig.alerts.rows import Rows
-from piperig.analysis.measured import Mask
-from piperig.analysis.readings import Flag
+from piperig.analysis.results import Flag, Mask
 
 _TITLES = {
     "flow": "The flowmeter",

@@ -7,7 +7,7 @@ import numpy as np
 
 from piperig.alerts import wording
 from piperig.alerts.rows import Rows
-from piperig.analysis.readings import Flag
+from piperig.analysis.results import Flag
 from piperig.journal import Event, Journal
 from piperig.rig import Rig
 

@@ -11,8 +11,7 @@ from pydantic import Field
 
 from piperig.alerts.rows import Rows
 from piperig.alerts.wording import stored
-from piperig.analysis.readings import Flag
-from piperig.analysis.signals import metres_per_unit
+from piperig.analysis.results import Flag, metres_per_unit
 from piperig.journal import Event
 from piperig.rig import Rig
 

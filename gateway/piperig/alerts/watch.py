@@ -14,8 +14,8 @@ from piperig.alerts.rules import Rules
 from piperig.alerts.summary import Summary
 from piperig.alerts.upkeep import INFLUXDB, Upkeep, is_heard
 from piperig.analysis.health import Health
-from piperig.analysis.series import Stretch
-from piperig.analysis.table import Results
+from piperig.analysis.results import Results
+from piperig.analysis.steady import Stretch
 from piperig.journal import Event, Journal
 from piperig.rig import Rig
 

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from piperig.analysis.table import NUMBER_FORMAT
+from piperig.analysis.results import NUMBER_FORMAT
 
 
 def stored(value: float) -> float | None:

@@ -9,13 +9,12 @@ from contextlib import closing
 from pathlib import Path
 
 from piperig.analysis.health import bytes_a_day
-from piperig.analysis.table import iso_time
+from piperig.analysis.results import iso_time
 from piperig.checks.finding import Finding, Verdict
 from piperig.clock import Clock
 from piperig.errors import UserError
 from piperig.journal.journal import last_time
-from piperig.outputs.influx_http import InfluxServer, Rejected, Unavailable
-from piperig.outputs.line_protocol import check_line
+from piperig.outputs.influx import InfluxServer, Rejected, Unavailable, check_line
 from piperig.rig import Rig
 from piperig.rig.servers import Influxdb
 

@@ -14,7 +14,7 @@ from piperig.acquire.topics import number_in
 from piperig.checks.finding import Finding, Verdict
 from piperig.errors import UserError
 from piperig.journal.records import record_type
-from piperig.outputs.live import results_topic
+from piperig.outputs.topics import results_topic
 from piperig.rig import Rig
 from piperig.rig.flowmeter import Flowmeter
 from piperig.rig.instruments import Instrument, NodeSensor

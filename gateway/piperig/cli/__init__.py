@@ -1,1 +1,1 @@
-"""The commands, and the service that wires the parts together."""
+"""The commands: options in, one call, text out."""

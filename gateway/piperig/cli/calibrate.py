@@ -11,8 +11,7 @@ from piperig.cli.options import DataOption
 from piperig.errors import UserError
 
 if TYPE_CHECKING:
-    from piperig.analysis.calibrate import Comparison
-    from piperig.analysis.piezometers import Pairing
+    from piperig.analysis.calibration import Comparison, Pairing
     from piperig.rig.corrections import Calibration
 
 _USUAL_S = 20.0
@@ -44,9 +43,7 @@ def calibrate(
     dry_run: DryRunOption = False,
 ) -> None:
     """Fit a cell against piezometer readings. Without --sheet or --point, it asks for them one by one."""
-    from piperig.analysis.calibrate import doubt_about, fit
-    from piperig.analysis.cell_readings import cell_names, cell_of, duration_ms
-    from piperig.analysis.piezometers import Pairing
+    from piperig.analysis.calibration import Pairing, cell_names, cell_of, doubt_about, duration_ms, fit
     from piperig.journal import Journal
     from piperig.rig.corrections import CALIBRATION, Calibration
 

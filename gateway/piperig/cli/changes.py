@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import typer
 
-from piperig.cli.options import parse_time
 from piperig.errors import UserError
+from piperig.times import parse_time
 
 if TYPE_CHECKING:
     from piperig.journal import Journal
@@ -43,7 +43,7 @@ def past_time(journal: "Journal", option: str, text: str) -> int:
 
 
 def shown(time_ms: int) -> str:
-    from piperig.analysis.table import iso_time
+    from piperig.analysis.results import iso_time
 
     return str(iso_time(time_ms // 1000))
 

@@ -11,17 +11,17 @@ from pathlib import Path
 
 import typer
 
-from piperig.analysis.series import steady_points
-from piperig.analysis.table import Results
+from piperig.analysis.results import Results
+from piperig.analysis.steady import steady_points
 from piperig.cli.demo_plan import Plan
 from piperig.cli.live_table import KEY, LiveTable
-from piperig.cli.service import Service
-from piperig.cli.threads import stop_on_signal
 from piperig.emulator.lockstep import PATIENCE, VirtualClock
 from piperig.emulator.virtual_lab import VirtualLab
 from piperig.errors import UserError
 from piperig.journal import Journal, last_time
 from piperig.rig import Rig
+from piperig.service import Service
+from piperig.service.threads import stop_on_signal
 
 _GLANCE_S = 0.05
 

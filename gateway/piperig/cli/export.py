@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from piperig.cli.options import DataFormat, DataOption, FromOption, ToOption, time_range
+from piperig.cli.options import DataFormat, DataOption, FromOption, ToOption
 from piperig.errors import UserError
+from piperig.times import time_range
 
 
 def export(

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from piperig.analysis.table import Results, iso_time
+from piperig.analysis.results import Results, iso_time
 from piperig.journal import Event
 
 KEY = "± is the 95 % uncertainty. >>> marks an alert, which a real rig sends to your phone or mail."

@@ -14,8 +14,7 @@ from piperig.cli.options import RigOption
 from piperig.errors import UserError
 
 if TYPE_CHECKING:
-    from piperig.analysis.forecast import Forecast
-    from piperig.analysis.plan import Valve
+    from piperig.analysis.plan import Forecast, Valve
     from piperig.rig import Rig
 
 
@@ -133,8 +132,8 @@ def _head(forecast: "Forecast", option: str, text: str) -> float:
 def _forecast(
     rig: "Rig", temperature: str | None, roughness: str | None, manning: float | None, minor_k: float
 ) -> "Forecast":
-    from piperig.analysis.forecast import Forecast
-    from piperig.analysis.measured import ASSUMED_TEMPERATURE
+    from piperig.analysis.plan import Forecast
+    from piperig.analysis.results import ASSUMED_TEMPERATURE
 
     celsius = ASSUMED_TEMPERATURE if rig.water.temperature is None else rig.water.temperature
     if temperature is not None:

@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from piperig.cli import study_options as options
-from piperig.cli.options import FromOption, ToOption, time_range
+from piperig.cli.options import FromOption, ToOption
 from piperig.errors import UserError
+from piperig.times import time_range
 
 
 def report(

@@ -20,9 +20,9 @@ _M_ARENA_MAX = -8  # from glibc's malloc.h
 
 def run(rig_file: RigOption, data: DataOption) -> None:
     """Run the gateway service: log the rig until stopped."""
-    from piperig.cli.threads import stop_on_signal
     from piperig.journal.damage import is_damage
     from piperig.rig import load_rig
+    from piperig.service.threads import stop_on_signal
 
     _share_one_heap()
     with stop_on_signal() as stopping:
@@ -45,8 +45,8 @@ def _share_one_heap() -> None:
 
 
 def _serve(rig: "Rig", file: Path, data: Path, stopping: threading.Event) -> None:
-    from piperig.cli.service import Service
-    from piperig.cli.systemd import tell_systemd
+    from piperig.service import Service
+    from piperig.service.systemd import tell_systemd
 
     with Service(rig, data, rig_file=file if file.is_file() else None) as service:
         log.info("Logging %s to %s.", rig.name, data)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from piperig.cli.options import time_range
 from piperig.cli.progress import progress
 from piperig.errors import UserError
+from piperig.times import time_range
 
 if TYPE_CHECKING:
     from piperig.analysis.study import Study

@@ -33,8 +33,7 @@ def zero(
     dry_run: DryRunOption = False,
 ) -> None:
     """With the water at rest, measure the offsets between the cells and take them out of the results."""
-    from piperig.analysis.cell_readings import duration_ms, uncorrected
-    from piperig.analysis.zero import measure_zero, zeroable
+    from piperig.analysis.calibration import duration_ms, measure_zero, uncorrected, zeroable
     from piperig.journal import Journal
     from piperig.rig.corrections import ZERO, Zero
 
@@ -55,7 +54,7 @@ def zero(
 
 
 def _logged_rest(journal: "Journal", rig: "Rig", at: str) -> int:
-    from piperig.analysis.zero import zeroable
+    from piperig.analysis.calibration import zeroable
     from piperig.rig.calibration import reading_level
 
     start_ms = past_time(journal, "--at", at)
@@ -71,8 +70,7 @@ def _logged_rest(journal: "Journal", rig: "Rig", at: str) -> int:
 
 def _await_rest(journal: "Journal", rig: "Rig", length_ms: int) -> int:
     """Wait until the service has logged so much from now on, and return when that began."""
-    from piperig.analysis.cell_readings import uncorrected
-    from piperig.analysis.zero import refuse_flowing
+    from piperig.analysis.calibration import refuse_flowing, uncorrected
     from piperig.journal.folder import is_served
 
     start_ms = -(-journal.now_ms() // rig.period_ms) * rig.period_ms

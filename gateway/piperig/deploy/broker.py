@@ -10,7 +10,7 @@ from piperig.alerts.messages import events_topic
 from piperig.deploy import certificates
 from piperig.deploy.folder import READER, Folder, password, write
 from piperig.errors import UserError
-from piperig.outputs.live import results_topic
+from piperig.outputs.topics import results_topic
 from piperig.rig import Rig
 from piperig.rig.fields import Secret
 from piperig.rig.servers import Mqtt

@@ -1,1 +1,1 @@
-"""Where results go: InfluxDB, MQTT and export."""
+"""Where results go: export, text, the report and InfluxDB."""

@@ -6,11 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TextIO
 
-from piperig.analysis.grid import readings_on_grid
-from piperig.analysis.profile import with_n_profile
-from piperig.analysis.results import compute
-from piperig.analysis.series import Progress, steady_points, stretches
-from piperig.analysis.table import CLASSES, iso_time
+from piperig.analysis.results import CLASSES, compute, iso_time, readings_on_grid
+from piperig.analysis.steady import Progress, steady_points, stretches
+from piperig.analysis.study.profile import with_n_profile
 from piperig.journal import Event, Journal
 
 Row = dict[str, Any]

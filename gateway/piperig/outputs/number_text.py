@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from piperig.analysis.readings import Floats
-from piperig.analysis.table import NUMBER_FORMAT
+from piperig.analysis.results import NUMBER_FORMAT, Floats
 
 _MOST_POWER = 15
 _POWERS = range(-_MOST_POWER, _MOST_POWER + 1)

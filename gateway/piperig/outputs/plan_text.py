@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 
-from piperig.analysis.forecast import Forecast
-from piperig.analysis.plan import LowestFlow, Plan, Row, Surge, Valve
+from piperig.analysis.plan import Forecast, LowestFlow, Plan, Row, Surge, Valve
 from piperig.hydraulics.surge import RIGID_WAVE_SPEED
 
 _LIMITS = {

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from piperig.analysis.series import Progress
-from piperig.analysis.table import NUMBER_FORMAT, iso_time
+from piperig.analysis.results import NUMBER_FORMAT, iso_time
+from piperig.analysis.steady import Progress
 from piperig.journal import Journal, Track
 from piperig.journal.records import lengthen
 from piperig.outputs.export import Row, Table

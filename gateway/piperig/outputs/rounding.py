@@ -2,7 +2,7 @@
 
 import math
 
-from piperig.analysis.findings import Estimate, Roughness
+from piperig.analysis.fits.estimates import Estimate, Roughness
 
 NONE = "-"
 _LOPSIDED = 0.25  # of ks; a wider interval is far from symmetric, so its ends are shown

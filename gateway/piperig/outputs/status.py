@@ -6,9 +6,9 @@ from typing import Any
 
 from piperig.alerts.courier import undelivered
 from piperig.alerts.watch import active_conditions
-from piperig.analysis.health import SourceHealth, disk_left, latest_health
-from piperig.analysis.ledger import Account, ledger, unread
-from piperig.analysis.table import iso_time
+from piperig.analysis.health import Account, SourceHealth, disk_left, latest_health, unread
+from piperig.analysis.health.ledger import ledger
+from piperig.analysis.results import iso_time
 from piperig.journal import Journal
 from piperig.journal.folder import is_served
 from piperig.outputs import influx

@@ -3,9 +3,9 @@
 import json
 from typing import Any, TextIO
 
-from piperig.analysis.findings import Estimate, PowerLaw, Roughness
+from piperig.analysis.fits.estimates import Estimate, PowerLaw, Roughness
+from piperig.analysis.results import NUMBER_FORMAT
 from piperig.analysis.study import Study
-from piperig.analysis.table import NUMBER_FORMAT
 from piperig.outputs.export import Row, Table
 
 

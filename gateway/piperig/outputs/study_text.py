@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from piperig.analysis.findings import Estimate
+from piperig.analysis.fits.estimates import Estimate
 from piperig.analysis.study import Study
 from piperig.outputs.export import Row
 from piperig.outputs.rounding import NONE, estimate, figures, ks_mm, percent, plus_minus

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from typer.testing import CliRunner
 
-from piperig.analysis.series import Stretch
+from piperig.analysis.steady.series import Stretch
 from piperig.analysis.study import Method, study_of_points
 from piperig.cli.main import app
 from tests.support.made_readings import readings_of

@@ -8,7 +8,7 @@ from chemicals import iapws95_rho, mu_IAPWS
 from piperig.analysis.fits.coefficients import mean_c, mean_n
 from piperig.analysis.fits.evidence import Evidence
 from piperig.analysis.fits.roughness import fit_roughness
-from piperig.analysis.series import Stretch
+from piperig.analysis.steady.series import Stretch
 from tests.analysis.fits.made_tests import G, true_f, velocity_head
 from tests.support.made_readings import readings_of, setup_of
 

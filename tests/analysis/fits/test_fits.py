@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from piperig.analysis import laws
-from piperig.analysis.series import Stretch
+from piperig.analysis.fits import laws
+from piperig.analysis.steady.series import Stretch
 from piperig.analysis.study import study_of_points
 from piperig.hydraulics import weir_flow
 from piperig.outputs import study_data, study_text

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from piperig.analysis.findings import Budget, BudgetLine
+from piperig.analysis.fits.estimates import Budget, BudgetLine
 from piperig.analysis.fits.evidence import Evidence
-from piperig.analysis.uncertainty import missing_keys
+from piperig.analysis.results import missing_keys
 from piperig.hydraulics import COVERAGE_95
 
 TITLES = {

@@ -3,11 +3,10 @@
 import numpy as np
 
 from piperig import hydraulics
-from piperig.analysis.findings import Estimate, PowerLaw
+from piperig.analysis.fits.estimates import Estimate, PowerLaw
 from piperig.analysis.fits.evidence import Evidence
 from piperig.analysis.fits.least_squares import FLOOR, Errors, fit_constant, fit_line, spread_of, weights_of
-from piperig.analysis.measured import Mask
-from piperig.analysis.readings import Floats
+from piperig.analysis.results import Floats, Mask
 
 _GOOD_ENOUGH = 0.05 / hydraulics.COVERAGE_95  # points known to ±5 % count alike in a mean
 _LEAST_RANGE = 1.2  # the highest x over the lowest, for a power law

@@ -7,11 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from piperig.analysis.fits.least_squares import Errors, Input
-from piperig.analysis.measured import Mask
-from piperig.analysis.readings import Flag, Floats
-from piperig.analysis.results import Workings, workings
-from piperig.analysis.series import Stretch
-from piperig.analysis.table import CLASSES, Results
+from piperig.analysis.results import CLASSES, Flag, Floats, Mask, Results, Workings, workings
+from piperig.analysis.steady import Stretch
 
 # The first that applies is the one that is given.
 _REASONS = {

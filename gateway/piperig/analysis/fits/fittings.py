@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from piperig import hydraulics
-from piperig.analysis.findings import FittingLoss
+from piperig.analysis.fits.estimates import FittingLoss
 from piperig.analysis.fits.evidence import UNKNOWN_FITTING, Evidence
 from piperig.analysis.fits.least_squares import FLOOR, Errors, fit_constant
 from piperig.analysis.fits.reaches import Ends
-from piperig.analysis.readings import Floats
+from piperig.analysis.results import Floats
 from piperig.rig import Rig
 
 FROM_THE_LAW = "Colebrook-White with pipe.roughness"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from piperig.analysis.findings import Estimate
-from piperig.analysis.readings import Floats, Rows
+from piperig.analysis.fits.estimates import Estimate
+from piperig.analysis.results import Floats, Rows
 from piperig.hydraulics import COVERAGE_95
 
 Input = tuple[str, str]  # a `Contribution`'s group and name

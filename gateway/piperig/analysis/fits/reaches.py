@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from piperig.analysis.findings import Estimate, ReachSummary
 from piperig.analysis.fits.coefficients import mean_n
+from piperig.analysis.fits.estimates import Estimate, ReachSummary
 from piperig.analysis.fits.evidence import Evidence
 from piperig.analysis.fits.least_squares import FLOOR, fit_constant
 from piperig.analysis.fits.roughness import fit_roughness
-from piperig.analysis.readings import Flag, Floats
-from piperig.analysis.series import Progress
+from piperig.analysis.results import Flag, Floats
+from piperig.analysis.steady import Progress
 from piperig.hydraulics import COVERAGE_95
 from piperig.rig import Rig, Tap
 

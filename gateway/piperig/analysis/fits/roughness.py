@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from piperig import hydraulics
-from piperig.analysis import laws
-from piperig.analysis.findings import Estimate, Residuals, Roughness
+from piperig.analysis.fits import laws
+from piperig.analysis.fits.estimates import Estimate, Residuals, Roughness
 from piperig.analysis.fits.evidence import Evidence
 from piperig.analysis.fits.least_squares import Errors, fit_line, spread_of, weights_of
-from piperig.analysis.measured import Mask
-from piperig.analysis.readings import Floats, Rows
+from piperig.analysis.results import Floats, Mask, Rows
 from piperig.rig import Rig
 
 POOR = 0.025  # of f: scatter about the law that the stated errors do not explain

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from piperig.analysis.readings import Channel, Floats, Readings
+from piperig.analysis.results import Channel, Floats, Readings
 from piperig.errors import UserError
 from piperig.hydraulics import water_density
 from piperig.rig import Rig

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from piperig.analysis.readings import Floats, Readings
+from piperig.analysis.results import Floats, Readings, iso_time
 from piperig.analysis.sheets.cells import Lines, Notes
 from piperig.analysis.sheets.combine import as_kind, one_below_another
 from piperig.analysis.sheets.sheet import Sheet
-from piperig.analysis.table import iso_time
 from piperig.errors import UserError
 from piperig.rig import Rig
 

@@ -9,11 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from piperig.analysis.readings import Channel, Floats, Readings
+from piperig.analysis.results import Channel, Floats, Readings, iso_time
 from piperig.analysis.sheets.cells import Mask, Notes
 from piperig.analysis.sheets.combine import one_below_another
 from piperig.analysis.sheets.log import Log
-from piperig.analysis.table import iso_time
 from piperig.errors import UserError
 from piperig.rig import Rig
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from piperig.analysis.readings import Floats
+from piperig.analysis.results import Floats
 from piperig.rig.units import Unit, parse_unit
 
 _MISSING = re.compile(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from piperig.analysis.readings import Readings
+from piperig.analysis.results import Readings
 from piperig.analysis.sheets.cells import Notes, quoted
 from piperig.analysis.sheets.combine import one_below_another
 from piperig.analysis.sheets.log import Log

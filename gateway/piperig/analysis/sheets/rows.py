@@ -5,7 +5,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from piperig.analysis.readings import Floats
+from piperig.analysis.results import Floats
 from piperig.analysis.sheets.cells import Block, Notes, is_value, quoted
 from piperig.analysis.sheets.layout import Layout
 from piperig.analysis.sheets.names import split_header, unbracketed

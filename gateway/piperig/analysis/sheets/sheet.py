@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from piperig.analysis.readings import Channel, Floats, Readings
+from piperig.analysis.results import Channel, Floats, Readings
 from piperig.analysis.sheets import rows
 from piperig.analysis.sheets.cells import Block, Lines, Mask, Notes, Table, is_value, quoted
 from piperig.analysis.sheets.combine import as_kind, one_below_another

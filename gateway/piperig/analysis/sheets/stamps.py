@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 
-from piperig.analysis.readings import Floats
+from piperig.analysis.results import Floats
 
 _MONTHS = "jan ene|feb|mar|apr abr|may|jun|jul|aug ago|sep set|oct|nov|dec dic".split("|")  # noqa: SIM905
 _SHAPE = str.maketrans("123456789", "000000000")

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from piperig.analysis.readings import Floats
+from piperig.analysis.results import Floats
 from piperig.analysis.sheets.cells import Block, Notes, quoted
 from piperig.analysis.sheets.layout import Column
 from piperig.analysis.sheets.numbers import Marks, read_numbers

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from piperig import hydraulics
-from piperig.analysis.findings import Profile
-from piperig.analysis.readings import Floats
+from piperig.analysis.fits.estimates import Profile
+from piperig.analysis.results import Floats
 from piperig.analysis.study import Study
 from piperig.journal import Event
 from piperig.outputs.moody import Json, Window, law_trace, moody_chart

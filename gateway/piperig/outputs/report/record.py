@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from piperig.analysis.fits.cautions import named
+from piperig.analysis.diagnosis.cautions import named
 from piperig.analysis.study import Study
 from piperig.journal import Event, Journal
 from piperig.journal.settings import Setting, in_force

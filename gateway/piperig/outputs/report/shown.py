@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from piperig.analysis.readings import Floats
+from piperig.analysis.results import Floats, iso_time
 from piperig.analysis.study import Study
-from piperig.analysis.table import iso_time
 
 MOST_POINTS = 2000  # more would stall a browser, and print on hundreds of pages
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from piperig.analysis.findings import PowerLaw
-from piperig.analysis.readings import Floats
+from piperig.analysis.fits.estimates import PowerLaw
+from piperig.analysis.results import Floats
 from piperig.outputs.moody import Json
 from piperig.outputs.report.shown import Shown, date_text
 

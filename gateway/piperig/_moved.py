@@ -1,0 +1,113 @@
+"""Keeps the import paths of earlier releases working. The project itself uses only today's paths."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+from typing import Any
+
+# A released module, and the modules that hold its names now, separated by spaces. A path that is gone becomes
+# another name for the first of them. One that still exists looks in them for the names that it has lost.
+MOVED = {
+    "analysis.averages": "analysis.steady.averages",
+    "analysis.calibrate": "analysis.calibration.calibrate",
+    "analysis.cell_readings": "analysis.calibration.cell_readings",
+    "analysis.findings": "analysis.fits.estimates",
+    "analysis.fits.cautions": "analysis.diagnosis.cautions",
+    "analysis.fits.slips": "analysis.diagnosis.slips",
+    "analysis.forecast": "analysis.plan.forecast",
+    "analysis.grid": "analysis.results.grid",
+    "analysis.health": "analysis.health.snapshot",
+    "analysis.laws": "analysis.fits.laws",
+    "analysis.ledger": "analysis.health.ledger",
+    "analysis.measured": "analysis.results.measured",
+    "analysis.piezometers": "analysis.calibration.piezometers",
+    "analysis.plan": "analysis.plan.prediction",
+    "analysis.plateaus": "analysis.steady.plateaus",
+    "analysis.profile": "analysis.study.profile",
+    "analysis.reach": "analysis.results.reach",
+    "analysis.readings": "analysis.results.readings",
+    "analysis.replica": "outputs.replica",
+    "analysis.results": "analysis.results.computation",
+    "analysis.scatter": "analysis.results.scatter",
+    "analysis.series": "analysis.steady.series",
+    "analysis.signals": "analysis.results.signals",
+    "analysis.steady": "analysis.steady.points",
+    "analysis.study": "analysis.study.assembly",
+    "analysis.table": "analysis.results.table",
+    "analysis.traces": "analysis.steady.traces",
+    "analysis.uncertainty": "analysis.results.uncertainty",
+    "analysis.unsteady": "analysis.results.unsteady",
+    "analysis.zero": "analysis.calibration.zero",
+    "cli.options": "times",
+    "cli.service": "service.gateway",
+    "cli.systemd": "service.systemd",
+    "cli.threads": "service.threads",
+    "cli.vitals": "service.vitals",
+    "outputs.influx": "outputs.influx.feed",
+    "outputs.influx_http": "outputs.influx.client",
+    "outputs.line_protocol": "outputs.influx.line_protocol",
+    "outputs.live": "service.live outputs.topics",
+    "outputs.web": "web",
+    "outputs.web.answers": "web.answers",
+    "outputs.web.bins": "web.bins",
+    "outputs.web.cache": "web.cache",
+    "outputs.web.downloads": "web.downloads",
+    "outputs.web.guard": "web.guard",
+    "outputs.web.history": "web.history",
+    "outputs.web.page": "web.page",
+    "outputs.web.query": "web.query",
+    "outputs.web.routes": "web.routes",
+    "outputs.web.summariser": "web.summariser",
+}
+
+
+class _Alias:
+    def __init__(self, homes: list[str]) -> None:
+        self._homes = homes
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = home = importlib.import_module(self._homes[0])
+        if self._homes[1:]:
+            _forward(home, self._homes[1:])
+
+
+class _Forwarding(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        _forward(module, _homes(module.__name__))
+
+
+def _forward(module: ModuleType, homes: list[str]) -> None:
+    def find(name: str) -> Any:
+        # `from package import submodule` asks for an attribute first.
+        if not name.startswith("__") and not PathFinder.find_spec(name, vars(module).get("__path__", [])):
+            for home in map(importlib.import_module, homes):
+                if name in vars(home):
+                    return vars(home)[name]
+        raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+    vars(module)["__getattr__"] = find
+
+
+def _homes(name: str) -> list[str]:
+    package, _, rest = name.partition(".")
+    return [f"{package}.{home}" for home in MOVED.get(rest, "").split()] if package == "piperig" else []
+
+
+class Finder:
+    """For `sys.meta_path`, ahead of the finders that would load a moved package's modules a second time."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        if not (homes := _homes(name)):
+            return None
+        spec = PathFinder.find_spec(name, path)
+        parent = name.rpartition(".")[0]
+        if spec is None or spec.origin is None or sys.modules[parent].__name__ != parent:
+            return ModuleSpec(name, _Alias(homes))  # type: ignore[arg-type]
+        spec.loader = _Forwarding(name, spec.origin)
+        return spec

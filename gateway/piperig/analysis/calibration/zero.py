@@ -1,0 +1,165 @@
+"""Finds the offsets between cells in still water, after making sure that it is still."""
+
+import math
+
+import numpy as np
+
+from piperig import hydraulics
+from piperig.analysis.calibration.cell_readings import (
+    cell_names,
+    cell_of,
+    drift,
+    is_covered,
+    specific_weight,
+    standard_error,
+)
+from piperig.analysis.results import Floats, Readings, iso_time, read_flow, read_liquid
+from piperig.errors import UserError
+from piperig.journal import Journal, Setting
+from piperig.journal.settings import setups_of
+from piperig.rig import Correction, Rig, Setup
+from piperig.rig.calibration import DIFFERENTIAL, reading_level, tap_named
+from piperig.rig.corrections import ZERO, Zero, ZeroedCell
+
+_HARMLESS_LOSS = 1e-4  # m over the whole reach; a flow that loses less counts as rest
+_HARMLESS_VELOCITY = 0.01  # m/s, at most
+_FLOWING_VELOCITY = 0.05  # m/s; above this, no meter is merely off its zero
+_MOST_DRIFT = 1e-3  # m
+_LEAST_DEPTH = 0.05  # of the bore, at every tap of a free-surface pipe
+_ASSUME = "If you are sure that the water is at rest, add --assume-rest."
+
+
+def zeroable(rig: Rig) -> list[str]:
+    """A tap's cell needs another to be compared with."""
+    on_taps = [name for name in cell_names(rig) if tap_named(rig, name)]
+    names = (on_taps if len(on_taps) > 1 else []) + [DIFFERENTIAL] * (DIFFERENTIAL in rig.instruments)
+    if not names:
+        raise UserError("A zero needs cells on two taps, or a differential cell. Use piperig calibrate.")
+    return names
+
+
+def refuse_flowing(readings: Readings, rig: Rig) -> Floats:
+    """The flows that were read. Raises `UserError` if they show beyond doubt that the water moves."""
+    flags = readings.flags.copy()
+    with np.errstate(all="ignore"):
+        flows = read_flow(readings, rig, read_liquid(readings, rig, flags), flags).value
+    most = float(np.nanmax(np.abs(flows), initial=0.0))
+    if most > _FLOWING_VELOCITY * float(hydraulics.pipe_area(rig.pipe.diameter)):
+        raise UserError(
+            f"The water flows, at up to {most * 1000:.3g} L/s, and a zero would take its loss for an offset. "
+            "Stop the pump, close the outlet valve, let the water settle, and repeat."
+        )
+    return flows
+
+
+def _doubt_of_rest(flows: Floats, rig: Rig) -> str:
+    if not is_covered(flows):
+        return "There is no flow reading to show that the water is at rest. Close the outlet valve."
+    flows, bore = flows[np.isfinite(flows)], rig.pipe.diameter
+    # A bore that is small loses a great deal at a crawl: Hagen-Poiseuille.
+    reach, viscosity = rig.taps[-1].position - rig.taps[0].position, rig.water.kinematic_viscosity or 1e-6
+    velocity = min(
+        _HARMLESS_LOSS * rig.general.gravity * bore**2 / (32 * viscosity * reach), _HARMLESS_VELOCITY
+    )
+    if abs(flows.mean()) > velocity * hydraulics.pipe_area(bore) + 2 * standard_error(flows):
+        return f"The flow reads {flows.mean() * 1000:.2g} L/s. Close the outlet valve, or zero the meter."
+    return ""
+
+
+def measure_zero(journal: Journal, rig: Rig, readings: Readings, assume_rest: bool) -> tuple[Zero, list[str]]:
+    """The zero that uncorrected readings give, and remarks for the user. Raises `UserError`."""
+    flows, wanted = refuse_flowing(readings, rig), zeroable(rig)
+    names = [name for name in wanted if is_covered(readings.channels[name].value)]
+    on_taps = [name for name in names if name != DIFFERENTIAL]
+    if len(on_taps) == 1:
+        names.remove(on_taps.pop())
+    left_out = ", ".join(name for name in wanted if name not in names)
+    values = np.array([readings.channels[name].value for name in names]).reshape(len(names), len(readings))
+    if not names or not is_covered(values.sum(axis=0)):
+        raise UserError(
+            f"There are too few readings of {left_out or 'all cells at once'} from "
+            f"{iso_time(readings.time[0])} on. See piperig status, and repeat."
+        )
+    if (doubt := _doubt_of_rest(flows, rig)) and not assume_rest:
+        raise UserError(f"{doubt} {_ASSUME}")
+
+    weight, cells = specific_weight(readings, rig), [cell_of(journal, rig, name) for name in names]
+    values = values[:, np.isfinite(values).all(axis=0)]
+    per_metre = np.array([weight if cell.unit == "Pa" else 1.0 for cell in cells])
+    heads = values / per_metre[:, None] + np.array([reading_level(rig, name) for name in names])[:, None]
+    remarks = [f"{left_out}: too few readings, so left without a zero."] if left_out else []
+    if count := len(on_taps):
+        level = heads[:count].mean(axis=0)
+        remarks += _check_filled(float(level.mean()), rig)
+        heads[:count] -= level
+    errors = []
+    for name, series in zip(names, heads, strict=True):
+        if (moved := drift(series)) > _MOST_DRIFT:
+            raise UserError(
+                f"The water has not settled: {name} moved by {moved * 1000:.1f} mm against the level. Wait, "
+                "or look for a leak or air in its line, and repeat."
+            )
+        # Part of a cell's own noise went into the level.
+        errors.append(standard_error(series) * (math.sqrt(count / (count - 1)) if name in on_taps else 1))
+    zero = Zero(
+        cells=tuple(
+            ZeroedCell(**cell.model_dump(), reading=reading, error=error, offset=0.0)
+            for cell, reading, error in zip(cells, values.mean(axis=1), errors * per_metre, strict=True)
+        ),
+        date=str(iso_time(readings.time[0])),
+        duration_s=round(float(readings.duration.sum()), 3),
+        specific_weight_nm3=weight,
+        flow_m3s=float(np.nanmean(flows)) if is_covered(flows) else None,
+        rest_assumed=bool(doubt),
+    )
+    zero = _with_offsets(journal, zero)
+    return zero, remarks + _check_sizes(zero, rig)
+
+
+def _check_filled(level: float, rig: Rig) -> list[str]:
+    """Cells in a drained pipe read steadily too, but share no level."""
+    highest = max(rig.taps, key=lambda tap: rig.pipe_level(tap.position))
+    depth = level - rig.pipe_level(highest.position)
+    if rig.free_surface and depth < _LEAST_DEPTH * rig.pipe.diameter:
+        raise UserError(
+            f"The pipe is dry, or nearly, at {highest.name}, so the cells share no level. Dam its outlet, "
+            "fill it above every tap, let the water settle, and repeat."
+        )
+    if not rig.free_surface and depth < rig.pipe.diameter / 2:
+        return [
+            f"The water stands below the pipe's crown at {highest.name}. If it drained, fill it and repeat."
+        ]
+    return []
+
+
+def _with_offsets(journal: Journal, zero: Zero) -> Zero:
+    """Add what the zero will change, on top of the calibrations."""
+    history, now_ms = journal.settings.history(), journal.now_ms()
+
+    def under(zero: Zero) -> Setup:
+        return setups_of([*history, Setting(ZERO, "", zero.model_dump(), now_ms, now_ms)])[-1][1]
+
+    before, after = under(Zero()).corrections, under(zero).corrections
+    offsets = (after[cell.name].offset - before.get(cell.name, Correction()).offset for cell in zero.cells)
+    cells = (cell.model_copy(update={"offset": one}) for cell, one in zip(zero.cells, offsets, strict=True))
+    return zero.model_copy(update={"cells": tuple(cells)})
+
+
+def _check_sizes(zero: Zero, rig: Rig) -> list[str]:
+    large = []
+    for cell in zero.cells:
+        sensor, tap = rig.instruments[cell.name], tap_named(rig, cell.name)
+        if (accuracy := sensor.accuracy) is None:
+            continue
+        metres = {"pressure": 1 / zero.specific_weight_nm3, "length": 1.0, None: 0.0}
+        limit = accuracy.absolute * metres[accuracy.kind] + ((tap and tap.elevation_tolerance) or 0.0)
+        full_scale = sensor.range.full_scale if sensor.range else 0.0
+        limit += (accuracy.of_full_scale * full_scale + accuracy.of_reading * abs(cell.reading)) * metres[
+            sensor.kind
+        ]
+        if abs(cell.offset) * metres[sensor.kind] > 2 * limit + _MOST_DRIFT:
+            large.append(cell.name)
+    causes = "air in a line, a wrong elevation or slope, or a flow under the meter's cut-off"
+    return [f"{', '.join(large)}: the offset is more than the accuracy explains. Look for {causes}."] * bool(
+        large
+    )

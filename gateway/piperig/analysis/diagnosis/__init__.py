@@ -1,0 +1,1 @@
+"""Readings check each other: what is amiss with a rig, put into words."""

@@ -1,0 +1,70 @@
+"""Readings in, results out: the one computation behind live rows, late data, export, sheets and plans.
+
+`grid` puts records side by side as `readings`. `measured` finds the liquid, the flow and the heads, `reach`
+balances their energy, and `computation` gives the `table` of results with their `uncertainty`.
+"""
+
+from piperig.analysis.results.computation import Workings, budget, compute, workings
+from piperig.analysis.results.grid import SPOILED, readings_on_grid
+from piperig.analysis.results.measured import (
+    ASSUMED_TEMPERATURE,
+    FASTEST,
+    Liquid,
+    Mask,
+    read_flow,
+    read_liquid,
+)
+from piperig.analysis.results.reach import PartFullReach
+from piperig.analysis.results.readings import Channel, Flag, Floats, Readings, Rows, flag_names
+from piperig.analysis.results.scatter import quantile, spikes, standard_error
+from piperig.analysis.results.signals import (
+    LOSS_POWER,
+    LOSSES,
+    Signal,
+    direct_signals,
+    metres_per_unit,
+    reversals,
+    tap_heads,
+)
+from piperig.analysis.results.table import CLASSES, NUMBER_FORMAT, Results, iso_time
+from piperig.analysis.results.uncertainty import missing_keys
+from piperig.analysis.results.unsteady import LOOKBACK_ROWS, mark_unsteady
+
+__all__ = [
+    "ASSUMED_TEMPERATURE",
+    "CLASSES",
+    "FASTEST",
+    "LOOKBACK_ROWS",
+    "LOSSES",
+    "LOSS_POWER",
+    "NUMBER_FORMAT",
+    "SPOILED",
+    "Channel",
+    "Flag",
+    "Floats",
+    "Liquid",
+    "Mask",
+    "PartFullReach",
+    "Readings",
+    "Results",
+    "Rows",
+    "Signal",
+    "Workings",
+    "budget",
+    "compute",
+    "direct_signals",
+    "flag_names",
+    "iso_time",
+    "mark_unsteady",
+    "metres_per_unit",
+    "missing_keys",
+    "quantile",
+    "read_flow",
+    "read_liquid",
+    "readings_on_grid",
+    "reversals",
+    "spikes",
+    "standard_error",
+    "tap_heads",
+    "workings",
+]

@@ -1,0 +1,173 @@
+"""Puts the journal's records on a fixed grid of time, side by side, calibrated and in SI units."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piperig.analysis.results.readings import Channel, Flag, Flags, Floats, Readings
+from piperig.journal import Journal, Timing, Track
+from piperig.journal.records import lengthen
+from piperig.rig import Correction, Setup
+from piperig.rig.instruments import Instrument
+from piperig_node import frames
+
+Indices = NDArray[np.intp]
+
+# With these, even the samples that did come are not to be believed.
+SPOILED = frames.FAULT | frames.OUT_OF_RANGE
+_TEMPERATURE_HOLD = 20  # rows; a thermometer may be slower than the period, and water is slower still
+_LEAST_FLOW_COVER = 0.9
+
+
+@dataclass(frozen=True)
+class _Placed:
+    """A track on the grid. Each row takes the record that covers its middle, so drift leaves no holes."""
+
+    track: Track
+    rows: Indices
+    records: Indices  # of each of those rows
+    passed_rows: Indices
+    passed: Indices  # records that cover no row's middle; only their extremes count
+
+    @classmethod
+    def of(cls, track: Track, start_ms: int, period_ms: int, count: int) -> "_Placed":
+        first, end = (
+            np.clip(-((start_ms + period_ms // 2 - times) // period_ms), 0, count)
+            for times in (track.start_ms, track.end_ms)
+        )
+        covered = end - first
+        records = np.repeat(np.arange(len(covered)), covered)
+        rows = np.arange(len(records)) + np.repeat(first - np.cumsum(covered) + covered, covered)
+        passed = np.flatnonzero(covered == 0)
+        near = ((track.start_ms[passed] + track.end_ms[passed]) // 2 - start_ms) // period_ms
+        inside = (near >= 0) & (near < count)
+        return cls(track, rows, records, near[inside], passed[inside])
+
+
+def readings_on_grid(
+    journal: Journal, setup: Setup, start_ms: int, end_ms: int
+) -> tuple[Readings, NDArray[np.bool_]]:
+    """A row for each period between two lines of the grid, and which of the rows any source recorded."""
+    rig, period_ms = setup.rig, setup.rig.period_ms
+    count = (end_ms - start_ms) // period_ms
+    placed = _place(journal, setup, start_ms, count)
+    channels = {name: _channel(name, setup, placed, count) for name in rig.instruments}
+    flags, recorded = np.zeros(count, np.uint32), np.zeros(count, bool)
+    several_sources = len({instrument.source for instrument in rig.instruments.values()}) > 1
+    for each in placed:
+        recorded[each.rows] = True
+        timing = each.track.timing[each.records]
+        wider = (each.track.records["channels"]["status"][:, 0] & frames.WIDER)[each.records] != 0
+        flags[each.rows[wider]] |= np.uint32(Flag.AVERAGED | (Flag.NOT_JOINED if several_sources else 0))
+        flags[each.rows[timing >= Timing.UNCERTAIN]] |= np.uint32(Flag.TIME_UNCERTAIN)
+        if several_sources:
+            flags[each.rows[timing == Timing.GUESSED]] |= np.uint32(Flag.NOT_JOINED)
+    for each in placed:
+        _match_averaged(journal, setup, each, channels, flags)
+    time = (start_ms + period_ms * np.arange(count)) / 1000
+    return Readings(time, np.full(count, period_ms / 1000), channels, flags), recorded
+
+
+def _place(journal: Journal, setup: Setup, start_ms: int, count: int) -> list[_Placed]:
+    """Where two boots of a node overlap, the one whose time is better known comes later, and wins."""
+    period_ms = setup.rig.period_ms
+    sources = {instrument.source for instrument in setup.rig.instruments.values()}
+    tracks = [t for t in journal.tracks(start_ms, start_ms + count * period_ms) if t.stream.source in sources]
+    tracks.sort(key=lambda track: (track.timing.min() != Timing.GUESSED, track.stream.id))
+    return [_Placed.of(track, start_ms, period_ms, count) for track in tracks]
+
+
+def _channel(name: str, setup: Setup, placed: list[_Placed], count: int) -> Channel:
+    instrument = setup.rig.instruments[name]
+    correction = setup.corrections.get(name, Correction())
+    value, error, low, high = np.full((4, count), np.nan)
+    not_due = np.zeros(count, bool)
+    kind = instrument.kind
+    for each in placed:
+        found = _raw(instrument, each.track)
+        if found is None:
+            continue
+        raw, scale, offset = found
+        offset -= setup.rig.datum(name, kind)
+        scale, offset = scale * correction.gain, offset * correction.gain + correction.offset
+        mean, spread, below, above = calibrated(raw, scale, offset)
+        rows, records = each.rows, each.records
+        value[rows], low[rows], high[rows] = mean[records], below[records], above[records]
+        error[rows] = (spread / np.sqrt(np.maximum(raw["count"], 1)))[records]
+        not_due[rows] = ((raw["count"] == 0) & (raw["status"] == 0))[records]
+        np.fmin.at(low, each.passed_rows, below[each.passed])
+        np.fmax.at(high, each.passed_rows, above[each.passed])
+    channel = Channel(kind, value, error, low, high)
+    return _held(channel, not_due) if kind == "temperature" and not_due.any() else channel
+
+
+def _raw(instrument: Instrument, track: Track) -> tuple[NDArray[np.void], float, float] | None:
+    """An instrument's part of a track's records, with the scale and offset that take it to SI."""
+    if track.stream.source == instrument.source:
+        for index, (key, unit_name) in enumerate(track.stream.channels):
+            if key == instrument.channel:
+                try:
+                    unit = instrument.conversion(unit_name)
+                except ValueError:
+                    return None
+                raw = track.records["channels"][:, index]
+                if instrument.kind == "temperature":  # only thermometers are curved; spare the others a copy
+                    raw = raw.copy()
+                    raw["mean"] = instrument.straightened(raw["mean"])
+                return raw, unit.scale, unit.offset
+    return None
+
+
+def calibrated(raw: NDArray[np.void], scale: float, offset: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """Mean, spread, minimum and maximum of one channel's records; NaN where they are not to be believed."""
+    with np.errstate(invalid="ignore"):  # any bits can arrive, signalling NaNs too
+        mean, spread, below, above = (
+            column.astype(np.float64)
+            for column in (raw["mean"], *(lengthen(raw[name]) for name in ("spread", "below", "above")))
+        )
+        sampled = (raw["count"] > 0) & np.isfinite(mean + spread + below + above)
+    mean = np.where(sampled, mean, np.nan) * scale + offset
+    below, above = (below, above) if scale > 0 else (above, below)
+    # A surge that drove a cell out of its range spoils the mean, but the extremes still show it.
+    low, high = mean - below * abs(scale), mean + above * abs(scale)
+    mean[(raw["status"] & SPOILED) != 0] = np.nan
+    return mean, np.where(np.isnan(mean), np.nan, spread * abs(scale)), low, high
+
+
+def _held(channel: Channel, not_due: NDArray[np.bool_]) -> Channel:
+    rows = np.arange(len(not_due))
+    sampled = np.maximum.accumulate(np.where(not_due, 0, rows))
+    return channel[np.where(rows - sampled <= _TEMPERATURE_HOLD, sampled, rows)]
+
+
+def _match_averaged(
+    journal: Journal, setup: Setup, each: _Placed, channels: dict[str, Channel], flags: Flags
+) -> None:
+    """Pressures that a node averaged over minutes go with the mean flow of the same minutes."""
+    track, rig = each.track, setup.rig
+    averaged = (track.records["span"] > 1)[each.records]
+    if not averaged.any():
+        return
+    averaged &= track.records["channels"]["count"][each.records].any(axis=1)
+    rows, records = each.rows[averaged], each.records[averaged]
+    flags[rows] |= np.uint32(Flag.AVERAGED)
+    name = "flow" if "flow" in channels else "weir_head"
+    if not len(rows) or name not in channels or rig.instruments[name].source == track.stream.source:
+        return
+    used, which = np.unique(records, return_inverse=True)
+    first, end = (
+        -((rig.period_ms // 2 - times[used]) // rig.period_ms) for times in (track.start_ms, track.end_ms)
+    )
+    count = int(end[-1] - first[0])
+    flow = _channel(name, setup, _place(journal, setup, int(first[0]) * rig.period_ms, count), count).value
+    mean, spread = np.full((2, len(used)), np.nan)
+    for index, (low, high) in enumerate(zip(first - first[0], end - first[0], strict=True)):
+        read = flow[low:high][np.isfinite(flow[low:high])]
+        if len(read) >= _LEAST_FLOW_COVER * (high - low):
+            mean[index], spread[index] = read.mean(), read.std()
+    value = channels[name].value.copy()
+    value[rows] = np.where(np.isnan(mean[which]), value[rows], mean[which])
+    channels[name] = replace(channels[name], value=value)
+    flags[rows[np.isnan(mean[which])]] |= np.uint32(Flag.NOT_JOINED)
+    flags[rows[(spread > rig.steady.tolerance * abs(mean))[which]]] |= np.uint32(Flag.UNSTEADY)

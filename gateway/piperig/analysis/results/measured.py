@@ -1,0 +1,324 @@
+"""From channels to what the formulas need: the liquid, the flow and the heads, each with its doubts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piperig import hydraulics
+from piperig.analysis.results.readings import Flag, Flags, Floats, Readings
+from piperig.errors import UserError
+from piperig.rig import Correction, Rig, Setup, Tap
+from piperig.rig.analog import Analog
+from piperig.rig.fields import Accuracy, Range
+from piperig.rig.model import Weir
+
+Mask = NDArray[np.bool_]
+
+RECTANGULAR = float(hydraulics.standard_uncertainty(1.0))  # turns a ± limit into a standard uncertainty
+ASSUMED_TEMPERATURE, ASSUMED_TOLERANCE = 20.0, 15.0  # °C and K, when nothing gives a temperature
+FASTEST = 100.0  # m/s; more than this is a wrong unit or a broken meter
+_DRIFT_SHARE = 0.1  # of a cell's accuracy at full scale, where the rig gives no zero.drift
+_VACUUM = -1.1e5  # Pa
+_HIGHEST_HEAD = 1e5  # m
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """One input's standard uncertainty, in the unit of what it disturbs. None: the rig does not give it."""
+
+    group: str
+    name: str
+    size: Floats | float | None
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A quantity row by row, NaN where it is missing or impossible."""
+
+    value: Floats
+    doubts: tuple[Doubt, ...]
+
+    @property
+    def u95(self) -> Floats:
+        squares = (doubt.size**2 for doubt in self.doubts if doubt.size is not None)
+        return hydraulics.COVERAGE_95 * np.sqrt(sum(squares, np.zeros_like(self.value)))
+
+
+@dataclass(frozen=True)
+class Head(Measured):
+    """Metres of the flowing liquid."""
+
+    from_pressure: bool
+    offset: float = 0.0  # the standard uncertainty of a cell's offset before any zero
+    zeroed: bool = False
+
+
+@dataclass(frozen=True)
+class Liquid:
+    temperature: Measured
+    known: Mask  # where the properties rest on more than a guess
+    weight: Floats  # ρg, in N/m³
+    viscosity: Floats
+    weight_per_kelvin: Floats | float = 0.0  # relative changes
+    viscosity_per_kelvin: Floats | float = 0.0
+
+
+def raise_flag(flags: Flags, flag: Flag, where: Mask | np.bool_) -> None:
+    flags |= where * np.uint32(flag)
+
+
+def from_limit(limit: float | None) -> float | None:
+    return None if limit is None else limit * RECTANGULAR
+
+
+def _only(rows: Mask, size: Floats | float | None) -> Floats | None:
+    return None if size is None else np.where(rows & np.isfinite(size), size, 0.0)
+
+
+def _checked(value: Floats, low: Floats | float, high: Floats | float, flags: Flags) -> tuple[Floats, Mask]:
+    healthy = (value >= low) & (value <= high)
+    raise_flag(flags, Flag.SENSOR_FAULT, ~healthy)
+    return np.where(healthy, value, np.nan), healthy
+
+
+def _accuracy(accuracy: Accuracy | None, span: Range | None, value: Floats) -> Floats | None:
+    if accuracy is None:
+        return None
+    fixed = accuracy.absolute + (accuracy.of_full_scale * span.full_scale if span else 0.0)
+    return RECTANGULAR * (accuracy.of_reading * np.abs(value) + fixed)
+
+
+def read_liquid(readings: Readings, rig: Rig, flags: Flags) -> Liquid:
+    water, rows = rig.water, len(readings)
+    stated = water.temperature is not None
+    value, measured = np.full(rows, np.nan), np.zeros(rows, dtype=np.bool_)
+    doubts = []
+    if channel := readings.channels.get("temperature"):
+        # A thermometer in iced water may read a little below zero.
+        low, high = (-1, 100) if water.density is None else (-273, 1000)
+        value, measured = _checked(channel.value, low, high, flags)
+        sensor = rig.thermometer.sensor if rig.thermometer else None
+        size = _accuracy(sensor.accuracy, sensor.range, value) if sensor else None
+        size_or_stated = from_limit(water.temperature_tolerance) if size is None else size
+        doubts.append(Doubt("temperature", "thermometer", _only(measured, size_or_stated)))
+        doubts.append(Doubt("scatter", "temperature", _only(measured, channel.error)))
+    if not measured.all():
+        tolerance = water.temperature_tolerance if stated else ASSUMED_TOLERANCE
+        doubts.append(Doubt("temperature", "water.temperature", _only(~measured, from_limit(tolerance))))
+    if water.temperature is not None:
+        value = np.where(measured, value, water.temperature)
+
+    if water.density is not None:
+        weight = np.full(rows, water.density * rig.general.gravity)
+        viscosity = np.full(rows, water.kinematic_viscosity)
+        return Liquid(Measured(value, ()), np.ones(rows, dtype=np.bool_), weight, viscosity)
+    if channel or not stated:
+        raise_flag(flags, Flag.TEMPERATURE_ASSUMED, ~measured)
+    known = measured | stated
+    used = np.where(known, np.maximum(value, 0), ASSUMED_TEMPERATURE)
+    step = np.where(used < 50, 0.01, -0.01)
+    both = np.stack([used, used + step])
+    density, viscosities = hydraulics.water_density(both), hydraulics.water_viscosity(both)
+    changes = ((pair[1] / pair[0] - 1) / step for pair in (density, viscosities))
+    weight = density[0] * rig.general.gravity
+    return Liquid(Measured(value, tuple(doubts)), known, weight, viscosities[0], *changes)
+
+
+def read_head(
+    readings: Readings,
+    name: str,
+    weight: Floats,
+    flags: Flags,
+    accuracy: Accuracy | None,
+    span: Range | None = None,
+    correction: Correction | None = None,
+    *,
+    drift: Accuracy | None = None,
+    lowest_pressure: float = -np.inf,
+) -> Head:
+    """A channel of pressure or length, as a column of a liquid of this ``weight``."""
+
+    def metres(kind: str | None) -> Floats | float:
+        return 1 / weight if kind == "pressure" else 1.0
+
+    channel = readings.channels[name]
+    from_pressure, scale = channel.kind == "pressure", metres(channel.kind)
+    low = np.maximum(lowest_pressure * scale, -_HIGHEST_HEAD) if from_pressure else -_HIGHEST_HEAD
+    value, healthy = _checked(channel.value * scale, low, _HIGHEST_HEAD, flags)
+    doubts = [Doubt("scatter", name, _only(healthy, channel.error * scale))]
+    zeroed_at = correction.zeroed_at if correction else None
+    full_scale = span.full_scale * metres(span.kind) if span else 0.0
+    if correction and zeroed_at is not None:
+        doubts.append(Doubt("zero", name, _only(healthy, correction.zero_error * scale)))
+        # Without the drift, any loss at all would seem measurable for ever after a zero.
+        if stated := drift or accuracy:
+            whole = full_scale if span else np.maximum(np.abs(zeroed_at * scale), 1.0)
+            strays = (
+                stated.absolute * metres(stated.kind) + (stated.of_reading + stated.of_full_scale) * whole
+            )
+            size = RECTANGULAR * strays * (1.0 if drift else _DRIFT_SHARE)
+            doubts.append(Doubt("zero", f"drift of {name}", _only(healthy, size)))
+    if accuracy is None:
+        return Head(value, (*doubts, Doubt("sensor", name, None)), from_pressure, 0.0, zeroed_at is not None)
+
+    fixed = accuracy.absolute * metres(accuracy.kind) + accuracy.of_full_scale * full_scale
+    if zeroed_at is None:
+        limit = accuracy.of_reading * np.abs(value) + fixed
+    else:
+        # What is left is an error of gain, so it changes sign with the change since the zero. Without a
+        # range nothing says how much of a fixed limit is gain, so all of it stays.
+        change = value - zeroed_at * scale
+        limit = accuracy.of_reading * change + fixed * (change / full_scale if span else np.sign(change))
+    doubts.append(Doubt("sensor", name, _only(healthy, limit * RECTANGULAR)))
+    offset = RECTANGULAR * float(np.max(fixed, initial=0.0))
+    return Head(value, tuple(doubts), from_pressure, offset, zeroed_at is not None)
+
+
+def tap_accuracy(tap: Tap, kind: str) -> tuple[Accuracy | None, Range | None]:
+    """A column is as good as the tap says, and a pressure as its cell; either stands in for the other."""
+    if tap.sensor and tap.sensor.accuracy and (kind in ("pressure", tap.sensor.kind) or tap.accuracy is None):
+        return tap.sensor.accuracy, tap.sensor.range
+    return tap.accuracy, tap.sensor.range if tap.sensor else None
+
+
+def read_tap(readings: Readings, setup: Setup, tap: Tap, liquid: Liquid, flags: Flags) -> Head:
+    """The column of liquid above a tap's sensor."""
+    if tap.name not in readings.channels:
+        return Head(np.full(len(readings), np.nan), (), False)
+    accuracy, span = tap_accuracy(tap, readings.channels[tap.name].kind)
+    correction, drift = setup.corrections.get(tap.name), setup.rig.zero.drift
+    return read_head(
+        readings,
+        tap.name,
+        liquid.weight,
+        flags,
+        accuracy,
+        span,
+        correction,
+        drift=drift,
+        lowest_pressure=_VACUUM,
+    )
+
+
+def read_drop(readings: Readings, setup: Setup, liquid: Liquid, flags: Flags) -> Measured | None:
+    """The fall of piezometric head from the first tap to the last, where one channel gives it directly."""
+    rig = setup.rig
+    first, last = rig.taps[0], rig.taps[-1]
+    value, doubts = np.full(len(readings), np.nan), list[Doubt]()
+    names = [name for name in ("head_loss", "pressure_drop", "manometer") if name in readings.channels]
+    for name in names:
+        if name == "manometer":
+            if rig.manometer is None:
+                raise UserError(
+                    "There are manometer readings, but the rig file does not name the manometer's liquid. "
+                    'Add [manometer] with its density, such as density = "13546 kg/m3" for mercury.'
+                )
+            weight = np.full(len(readings), rig.manometer.density * rig.general.gravity)
+            column = read_head(readings, name, weight, flags, rig.manometer.accuracy)
+            # The limbs are full of the flowing liquid, so levels cancel. A light liquid is an inverted U.
+            factor = np.abs(weight / liquid.weight - 1)
+            drop = column.value * factor
+            own = [Doubt(d.group, d.name, None if d.size is None else d.size * factor) for d in column.doubts]
+        elif name == "head_loss" and rig.differential:
+            cell, correction = rig.differential.sensor, setup.corrections.get(name)
+            column = read_head(
+                readings,
+                name,
+                liquid.weight,
+                flags,
+                cell.accuracy,
+                cell.range,
+                correction,
+                drift=rig.zero.drift,
+            )
+            drop, own = column.value, list(column.doubts)
+        else:
+            kind = readings.channels[name].kind
+            ends = [
+                read_head(readings, name, liquid.weight, flags, *tap_accuracy(t, kind)) for t in (first, last)
+            ]
+            drop, own = ends[0].value, [ends[0].doubts[0]]
+            own += [
+                Doubt("sensor", f"{name} at {t.name}", e.doubts[-1].size)
+                for t, e in zip((first, last), ends, strict=True)
+            ]
+            if name == "pressure_drop":
+                drop = drop + rig.sensor_level(first) - rig.sensor_level(last)
+                own += _level_doubts(rig)
+        used = np.isnan(value) & np.isfinite(drop)
+        value = np.where(used, drop, value)
+        doubts += [Doubt(doubt.group, doubt.name, _only(used, doubt.size)) for doubt in own]
+    return Measured(value, tuple(doubts)) if names else None
+
+
+def _level_doubts(rig: Rig) -> list[Doubt]:
+    """Of the difference in level between the end taps' sensors."""
+    ends = (rig.taps[0], rig.taps[-1])
+    doubts = [
+        Doubt("levels", f"{t.name} under pressure_drop", from_limit(t.elevation_tolerance)) for t in ends
+    ]
+    upstream, downstream = (tap.position if tap.elevation is None else 0.0 for tap in ends)
+    if slope := from_limit(rig.pipe.slope_tolerance):
+        doubts.append(Doubt("levels", "slope under pressure_drop", slope * (downstream - upstream)))
+    return doubts
+
+
+def _meter_errors(rig: Rig, flow: Floats) -> dict[str, Floats | None]:
+    """The meter's own, and that of the output through which it is read."""
+    meter, sensor = rig.flowmeter, rig.flowmeter.sensor if rig.flowmeter else None
+    errors = {"flowmeter": _accuracy(meter.accuracy, meter.range, flow) if meter else None}
+    if sensor and sensor.accuracy:
+        name = "flowmeter" if errors["flowmeter"] is None else "flowmeter.sensor"
+        errors[name] = _accuracy(sensor.accuracy, sensor.range, flow)
+    elif isinstance(sensor, Analog):
+        errors["flowmeter.sensor"] = _accuracy(sensor.own_error, sensor.range, flow)
+    return errors
+
+
+def _read_weir(readings: Readings, rig: Rig, weir: Weir, liquid: Liquid, flags: Flags) -> Measured:
+    """The head over the crest. A sensor's errors, and the liquid's density, act on all that lies above it."""
+    channel, cell = readings.channels["weir_head"], weir.sensor
+    if cell is None or cell.kind != channel.kind:
+        return read_head(readings, "weir_head", liquid.weight, flags, weir.accuracy)
+    whole = replace(channel, value=channel.value + rig.datum("weir_head", channel.kind))
+    readings = replace(readings, channels={"weir_head": whole})
+    column = read_head(
+        readings, "weir_head", liquid.weight, flags, cell.accuracy or weir.accuracy, cell.range
+    )
+    level = Doubt("flowmeter", "weir.sensor_depth", from_limit(weir.sensor_depth_tolerance))
+    return Measured(column.value - (weir.sensor_depth or 0.0), (*column.doubts, level))
+
+
+def read_flow(readings: Readings, rig: Rig, liquid: Liquid, flags: Flags) -> Measured:
+    """The meter's flow, else the weir's."""
+    value, doubts = np.full(len(readings), np.nan), []
+    most = FASTEST * float(hydraulics.pipe_area(rig.pipe.diameter))
+    if channel := readings.channels.get("flow"):
+        value, healthy = _checked(channel.value, -most, most, flags)
+        for name, size in _meter_errors(rig, value).items():
+            doubts.append(Doubt("flowmeter", name, _only(healthy, size)))
+        doubts.append(Doubt("scatter", "flow", _only(healthy, channel.error)))
+    if "weir_head" in readings.channels:
+        if (weir := rig.weir) is None:
+            raise UserError(
+                "There are weir heads, but the rig file has no weir. "
+                "Add [weir] with its crest_width, channel_width and crest_height."
+            )
+        head = _read_weir(readings, rig, weir, liquid, flags)
+        shape, step = (weir.crest_width, weir.channel_width, weir.crest_height), 1e-6
+        heads = np.stack([head.value, head.value + step])
+        flow, higher = hydraulics.weir_flow(heads, *shape, weir.width_correction, rig.general.gravity)
+        flow, healthy = _checked(flow, 0, most, flags)
+        used = np.isnan(value) & healthy
+        raise_flag(flags, Flag.WEIR_RANGE, used & (flow > 0) & ~hydraulics.weir_in_range(head.value, *shape))
+        value = np.where(used, flow, value)
+        per_metre = np.where(flow > 0, (higher - flow) / step, 0.0)
+        for doubt in head.doubts:
+            size = None if doubt.size is None else doubt.size * per_metre
+            group = "flowmeter" if doubt.group == "sensor" else doubt.group
+            doubts.append(Doubt(group, doubt.name, _only(used, size)))
+        share = from_limit(weir.coefficient_tolerance)
+        doubts.append(Doubt("flowmeter", "weir", None if share is None else _only(used, share * flow)))
+    raise_flag(flags, Flag.NO_FLOW_READING, np.isnan(value))
+    return Measured(value, tuple(doubts))

@@ -1,0 +1,65 @@
+"""Results as columns, and as the plain rows that every output shows."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piperig.analysis.results.readings import Flags, Floats, Rows, flag_names
+from piperig.hydraulics import REGIMES, SURFACES, WALLS
+
+NUMBER_FORMAT = "%.7g"  # as much as a 32-bit reading holds; every output rounds alike
+
+# A class is stored as its place in these lists, and 0 is "not known".
+CLASSES: dict[str, tuple[str | None, ...]] = {"regime": REGIMES, "wall": WALLS, "surface": SURFACES}
+
+
+def iso_time(unix_s: float) -> str | None:
+    if math.isnan(unix_s):
+        return None
+    moment = datetime.fromtimestamp(round(unix_s, 3), UTC)
+    return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds")[:-6] + "Z"
+
+
+@dataclass(frozen=True)
+class Results:
+    """One row for each row of readings. In ``numbers``, NaN stands for null and nothing is infinite."""
+
+    time: Floats
+    numbers: Mapping[str, Floats]  # by their public names, in the order of export's columns
+    classes: Mapping[str, NDArray[np.uint8]]  # "regime", "wall" and "surface", as places in CLASSES
+    flags: Flags
+
+    @staticmethod
+    def joined(parts: Sequence["Results"]) -> "Results":
+        """One below another. All have the same columns."""
+        if len(parts) == 1:
+            return parts[0]
+        return Results(
+            np.concatenate([part.time for part in parts]),
+            {name: np.concatenate([part.numbers[name] for part in parts]) for name in parts[0].numbers},
+            {name: np.concatenate([part.classes[name] for part in parts]) for name in parts[0].classes},
+            np.concatenate([part.flags for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: Rows) -> "Results":
+        numbers = {name: column[rows] for name, column in self.numbers.items()}
+        classes = {name: column[rows] for name, column in self.classes.items()}
+        return Results(self.time[rows], numbers, classes, self.flags[rows])
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Objects ready for JSON: None for null, ISO 8601 times, and flags as a list of names."""
+        columns: dict[str, list[Any]] = {"time": [iso_time(time) for time in self.time.tolist()]}
+        for name, values in self.numbers.items():
+            columns[name] = [float(NUMBER_FORMAT % x) if math.isfinite(x) else None for x in values.tolist()]
+        for name, codes in self.classes.items():
+            columns[name] = [CLASSES[name][code] for code in codes.tolist()]
+        columns["flags"] = [list(flag_names(bits)) for bits in self.flags.tolist()]
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

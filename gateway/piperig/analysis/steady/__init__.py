@@ -1,0 +1,25 @@
+"""Steady points: a log of any length becomes one row of readings for each plateau.
+
+`traces` cleans each signal, `plateaus` finds where all hold still, and `averages` reduces them. `points` runs
+these over a log, and `series` over a journal.
+"""
+
+from piperig.analysis.steady.points import steady_readings
+from piperig.analysis.steady.series import (
+    REACH_ROWS,
+    Progress,
+    Stretch,
+    rows_at_a_time,
+    steady_points,
+    stretches,
+)
+
+__all__ = [
+    "REACH_ROWS",
+    "Progress",
+    "Stretch",
+    "rows_at_a_time",
+    "steady_points",
+    "steady_readings",
+    "stretches",
+]

@@ -1,0 +1,123 @@
+"""Reduces the rows of a plateau to one reading of each channel."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piperig.analysis.results import (
+    Flag,
+    Floats,
+    Readings,
+    metres_per_unit,
+    spikes,
+    standard_error,
+    tap_heads,
+)
+from piperig.rig import Rig
+
+_CARRIED = Flag.TIME_UNCERTAIN | Flag.AVERAGED
+
+
+class Mean(NamedTuple):
+    value: float
+    error: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Average:
+    start: float
+    end: float
+    seconds: float  # of the rows in the means
+    means: Mapping[str, Mean]  # without the channels that were missing for most of the time
+    flags: int
+
+
+def _together(
+    present: Mapping[str, NDArray[np.bool_]], seconds: Floats
+) -> tuple[list[str], NDArray[np.bool_]]:
+    """The channels worth keeping, and the moments at which all of them have a reading.
+
+    The line's pressure wanders by more than the loss, so taps averaged over different moments would give a
+    wrong loss. The temperature is too slow to matter, and costs no moment.
+    """
+    share = {name: seconds[known].sum() / seconds.sum() for name, known in present.items()}
+    names, moments = [], np.ones(len(seconds), bool)
+    for name in sorted(share, key=lambda name: (name == "temperature", -share[name], name)):
+        both = moments & present[name]
+        if share[name] >= 0.5 and seconds[both].sum() >= 0.02 * seconds.sum():
+            names.append(name)
+            moments = moments if name == "temperature" else both
+    return names, moments
+
+
+def average(rows: Readings, rig: Rig) -> Average:
+    """The mean of each channel over the same moments, weighted by their durations and without spikes."""
+    present = {name: np.isfinite(channel.value) for name, channel in rows.channels.items()}
+    names, moments = _together(present, rows.duration)
+    start, end = float(rows.time[0]), float(rows.time[-1] + rows.duration[-1])
+    heads = {name: head for name, head in tap_heads(rows, rig).items() if name in names}
+
+    # A spike that is small beside the line's pressure may be large beside the loss.
+    watched = [rows.channels[name].value for name in names if name != "temperature"]
+    watched += [upstream - downstream for upstream, downstream in itertools.pairwise(heads.values())]
+    spiked = np.zeros(np.count_nonzero(moments), bool)
+    for values in watched:
+        spiked |= spikes(values[moments], rig.steady.tolerance / 4)
+    if not spiked.all():
+        moments[moments] = ~spiked
+
+    errors = _tap_errors({name: head[moments] for name, head in heads.items()})
+    means = {}
+    for name in names:
+        channel, used = rows.channels[name], moments & present[name]
+        if name == "temperature" and used.any():
+            used[used] = ~spikes(channel.value[used], 0.05)
+        if used.any():
+            values, seconds = channel.value[used], rows.duration[used]
+            error = (
+                errors[name] / metres_per_unit(channel.kind, rig)
+                if name in errors
+                else standard_error(values)
+            )
+            mean = values[0] + ((values - values[0]) * seconds).sum() / seconds.sum()
+            low, high = np.fmin.reduce(channel.low[used]), np.fmax.reduce(channel.high[used])
+            means[name] = Mean(float(mean), error, float(low), float(high))
+    flags = int(np.bitwise_or.reduce(rows.flags[moments])) & _CARRIED
+    return Average(start, end, float(rows.duration[moments].sum()), means, flags)
+
+
+def _tap_errors(heads: Mapping[str, Floats]) -> dict[str, float]:
+    """Errors without the noise that the taps share. Taken as independent, the end taps' give the loss's."""
+    if len(heads) < 2:
+        return {}
+    series = list(heads.values())
+    common = sum(series) / len(series)
+    own = [standard_error(head - common) for head in series]
+    ends = math.hypot(own[0], own[-1])
+    scale = standard_error(series[0] - series[-1]) / ends if ends else 1.0
+    return {name: error * scale for name, error in zip(heads, own, strict=True)}
+
+
+def combine(parts: list[Average]) -> Average:
+    """One average from those of consecutive parts of a plateau."""
+    if len(parts) == 1:
+        return parts[0]
+    present = {name: np.array([name in p.means for p in parts]) for part in parts for name in part.means}
+    names, usable = _together(present, np.array([part.end - part.start for part in parts]))
+    used = list(itertools.compress(parts, usable))
+    means = {}
+    for name in names:
+        if having := [part for part in used if name in part.means]:
+            value, error, low, high = np.array([part.means[name] for part in having]).T
+            weight = np.array([part.seconds for part in having])
+            weight /= weight.sum()
+            means[name] = Mean(float(weight @ value), math.hypot(*weight * error), low.min(), high.max())
+    flags = int(np.bitwise_or.reduce([part.flags for part in used]))
+    return Average(parts[0].start, parts[-1].end, sum(part.seconds for part in used), means, flags)

@@ -1,0 +1,200 @@
+"""Steady points: a log of any length becomes one row of readings for each plateau."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from piperig.analysis.results import (
+    LOSS_POWER,
+    LOSSES,
+    Channel,
+    Flag,
+    Floats,
+    Readings,
+    Signal,
+    direct_signals,
+    metres_per_unit,
+    quantile,
+    tap_heads,
+)
+from piperig.analysis.steady.averages import Average, Mean, average, combine
+from piperig.analysis.steady.plateaus import find_plateaus
+from piperig.rig import Rig
+
+# The log is searched in windows that are counted from its first row, whatever chunks it came in. Each is
+# seen with a margin of its neighbours, so that a plateau may run through the join.
+WINDOW_ROWS = 32768
+_MARGINS_A_WINDOW = 8
+
+_STILL_VELOCITY = 1e-4  # m/s
+_STILL_WEIR_HEAD = 1e-3  # m; surface tension holds this much behind a crest
+_MISSING = Mean(math.nan, 0.0, math.nan, math.nan)
+
+
+def steady_readings(
+    chunks: Iterable[Readings], rig: Rig, window_rows: int = WINDOW_ROWS, extremes: bool = True
+) -> Readings:
+    """One row for each plateau of a log, or for each `rig.steady.interval` of a long one.
+
+    ``chunks`` are in time order, and where they are cut makes no difference. A row holds each channel's
+    mean over the same settled moments, and its ``error``. That of a tap leaves out the noise that all taps
+    share, so that the errors of two taps combine as independent into the error of the loss.
+    Without ``extremes``, ``low`` and ``high`` are NaN, and the search takes a third of the memory.
+    """
+    kinds: dict[str, str] = {}
+    points = []
+    parts = _parts(_windows(chunks, kinds, window_rows, extremes), rig)
+    for _, group in itertools.groupby(parts, key=lambda part: part[0]):
+        point = combine([part for _, part in group])
+        enough = point.end - point.start >= min(rig.steady.duration, rig.steady.interval) / 3
+        if enough and _flowing(point, kinds, rig):
+            points.append(point)
+    channels = {
+        name: Channel(kind, *np.array([p.means.get(name, _MISSING) for p in points]).reshape(-1, 4).T.copy())
+        for name, kind in kinds.items()
+    }
+    time, end = np.array([point.start for point in points]), np.array([point.end for point in points])
+    return Readings(time, end - time, channels, np.array([point.flags for point in points], np.uint32))
+
+
+class _Window:
+    """Rows, in arrays that are filled again and again, so that a log is held only once."""
+
+    def __init__(self, kinds: dict[str, str], capacity: int, extremes: bool) -> None:
+        self._fields = ("value", "low", "high") if extremes else ("value",)
+        self.count, self._kinds, self._capacity = 0, kinds, capacity
+        self._times = np.empty((2, capacity))
+        self._flags = np.empty(capacity, np.uint32)
+        self._channels: dict[str, Floats] = {}
+
+    def add(self, rows: Readings) -> None:
+        place = slice(self.count, self.count + len(rows))
+        self._times[:, place], self._flags[place] = (rows.time, rows.duration), rows.flags
+        for name in self._kinds:
+            if name not in self._channels:
+                self._channels[name] = np.full((len(self._fields), self._capacity), np.nan)
+            lines = self._channels[name][:, place]
+            if channel := rows.channels.get(name):
+                for line, field in zip(lines, self._fields, strict=True):
+                    line[:] = getattr(channel, field)
+                lines[0, np.isinf(lines[0])] = np.nan
+            else:
+                lines[:] = np.nan
+        self.count = place.stop
+
+    def keep_last(self, count: int) -> None:
+        last = slice(self.count - count, self.count)
+        self._flags[:count] = self._flags[last]
+        for lines in self._times, *self._channels.values():
+            lines[:, :count] = lines[:, last]
+        self.count = count
+
+    def rows(self) -> Readings:
+        """They hold until the window is changed."""
+        no_error, unknown = np.broadcast_to(0.0, self.count), np.broadcast_to(np.nan, self.count)
+        channels = {}
+        for name, lines in self._channels.items():
+            value, *extremes = lines[:, : self.count]
+            channels[name] = Channel(self._kinds[name], value, no_error, *extremes or (unknown, unknown))
+        time, duration = self._times[:, : self.count]
+        return Readings(time, duration, channels, self._flags[: self.count])
+
+
+def _windows(
+    chunks: Iterable[Readings], kinds: dict[str, str], size: int, extremes: bool
+) -> Iterator[tuple[Readings, int, int]]:
+    """Usable rows with their margins, and where the window proper starts and ends. Fills in ``kinds``."""
+    start, margin = 0, size // _MARGINS_A_WINDOW
+    window = _Window(kinds, size + 2 * margin, extremes)
+    for chunk in chunks:
+        kinds.update({name: channel.kind for name, channel in chunk.channels.items()})
+        usable = np.isfinite(chunk.time) & (chunk.flags & np.uint32(Flag.NOT_JOINED) == 0)
+        rows = chunk if usable.all() else chunk[usable]
+        while len(rows) >= (room := start + size + margin - window.count):
+            window.add(rows[:room])
+            yield window.rows(), start, start + size
+            window.keep_last(2 * margin)
+            rows, start = rows[room:], margin
+        window.add(rows)
+    if window.count > 1:
+        yield window.rows(), start, window.count
+
+
+def _parts(windows: Iterable[tuple[Readings, int, int]], rig: Rig) -> Iterator[tuple[object, Average]]:
+    """What each window holds of each point, under a key that the parts of one point share."""
+    running_since = None  # the start of the plateau that ran on past the last window
+    for window, start, end in windows:
+        rows = replace(window, duration=_durations(window, rig))
+        continued, running_since = running_since, None
+        for first, last in find_plateaus(rows.time, rows.duration, _signals(rows, rig), rig.steady.duration):
+            if last <= start or first >= end:
+                continue
+            own = rows[max(first, start) : min(last, end)]
+            since = continued if first < start and continued is not None else float(own.time[0])
+            running_since = since if last > end else None
+            interval = np.floor((own.time - since) / rig.steady.interval + 1e-9)
+            for a, b in itertools.pairwise([0, *(np.flatnonzero(np.diff(interval)) + 1), len(own)]):
+                yield (since, interval[a]), average(own[a:b], rig)
+
+
+def _durations(rows: Readings, rig: Rig) -> Floats:
+    """A row that does not say how long it stands for gets the usual time between the rows near it."""
+    known = rows.duration > 0
+    if known.all():
+        return rows.duration
+    steps = np.diff(rows.time)
+    steps = np.pad(steps, (1, 2), "reflect")
+    usual = np.median([steps[:-2], steps[1:-1], steps[2:]], axis=0)
+    if not (usual > 0).all():  # a clock that is coarser than the rate gives many rows the same time
+        ticks = steps[steps > 0]
+        usual[:] = quantile(ticks, 0.5) * len(ticks) / len(steps) if len(ticks) else rig.general.period
+    return np.where(known, rows.duration, usual)
+
+
+def _signals(rows: Readings, rig: Rig) -> list[Signal]:
+    """Flows and losses. Where an end tap is missing for long, the longest reach left stands in."""
+    signals = direct_signals(rows, rig)
+    heads = list(tap_heads(rows, rig).values())
+    reaches = sorted(itertools.combinations(range(len(heads)), 2), key=lambda ends: ends[0] - ends[1])
+    uncovered = np.ones(len(rows), bool)
+    for upstream, downstream in reaches:
+        loss = heads[upstream] - heads[downstream]
+        covered = uncovered & np.isfinite(loss)
+        in_a_row = covered[2:] & covered[1:-1] & covered[:-2]
+        if in_a_row.sum() >= 8 or (uncovered.all() and covered.any()):
+            signals.append(Signal(loss, LOSS_POWER * rig.steady.tolerance))
+            uncovered &= ~covered
+        if not uncovered.any():
+            break
+    if rig.free_surface:  # a pipe may fill or drain while its surface keeps the same slope
+        depths = [rows.channels[tap.name].value for tap in rig.taps if tap.name in rows.channels]
+        if depths:
+            signals.append(
+                Signal(max(depths, key=lambda depth: np.isfinite(depth).sum()), rig.steady.tolerance)
+            )
+    return signals
+
+
+def _flowing(point: Average, kinds: dict[str, str], rig: Rig) -> bool:
+    """Whether the flow, or failing that the loss, stands clear of zero."""
+    means = point.means
+    if flow := means.get("flow"):
+        return abs(flow.value) > max(4 * flow.error, _STILL_VELOCITY * math.pi / 4 * rig.pipe.diameter**2)
+    if weir := means.get("weir_head"):
+        return weir.value > max(4 * weir.error, _STILL_WEIR_HEAD / metres_per_unit(kinds["weir_head"], rig))
+    for name in LOSSES:
+        if loss := means.get(name):
+            return abs(loss.value) > 4 * loss.error
+    if len(taps := [tap for tap in rig.taps if tap.name in means]) < 2:
+        return False
+    heads, errors = [], []
+    for tap in taps[0], taps[-1]:
+        scale = metres_per_unit(kinds[tap.name], rig)
+        heads.append(means[tap.name].value * scale + rig.sensor_level(tap))
+        errors.append(means[tap.name].error * scale)
+    # Water's density is only roughly known here, which matters where the sensors are at different levels.
+    rough = 0.005 * abs(rig.sensor_level(taps[0]) - rig.sensor_level(taps[-1]))
+    return abs(heads[0] - heads[1]) > max(4 * math.hypot(*errors), rough, 1e-6)

@@ -1,0 +1,243 @@
+"""The gateway service. A reading's whole path is in `Service._step`."""
+
+import contextlib
+import dataclasses
+import functools
+import json
+import logging
+import math
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Self
+
+from piperig.acquire.broker import BrokerLink, Listener
+from piperig.acquire.flowmeters import open_flowmeter
+from piperig.acquire.inbox import Arrival, Inbox
+from piperig.acquire.intake import SYNC_INTERVAL_S, Intake
+from piperig.acquire.meter_poll import MeterPoll
+from piperig.acquire.topics import TopicChannel
+from piperig.alerts.courier import Courier
+from piperig.alerts.watch import Watch
+from piperig.analysis.health import Health
+from piperig.analysis.results import Results
+from piperig.clock import Clock
+from piperig.errors import UserError
+from piperig.journal import Journal, damage
+from piperig.journal.folder import exclusively
+from piperig.outputs.influx import InfluxFeed
+from piperig.outputs.topics import results_topic
+from piperig.rig import Rig
+from piperig.rig.instruments import FLOWMETER
+from piperig.rig.topic import Topic
+from piperig.service import vitals
+from piperig.service.live import LiveResults
+from piperig.service.threads import Threads
+from piperig.web import Page
+from piperig_node import frames
+
+log = logging.getLogger(__name__)
+
+_RETRY_S = 3.0  # after the journal could not be written
+_STUCK_S = 120.0
+
+
+class Service:
+    """Runs in threads of its own while inside a ``with``. Leaving stores everything that was received.
+
+    If the journal turns out to be damaged, entering or `check` raises, and the journal is set aside.
+    """
+
+    def __init__(
+        self,
+        rig: Rig,
+        data: Path,
+        *,
+        rig_file: Path | None = None,
+        clock: Clock | None = None,
+        on_results: Callable[[Results], None] | None = None,
+    ) -> None:
+        if not rig.instruments:
+            raise UserError(
+                f"The rig {rig.name} names no instruments, so there is nothing to log. Give its taps a "
+                "sensor, or try it with piperig demo."
+            )
+        self._rig, self._data, self._clock, self._on_results = rig, data, clock or Clock(), on_results
+        self._rig_file = rig_file
+        self._nodes = [node.name for node in rig.nodes]
+        self._inbox = Inbox(self._nodes)
+        self._topic_messages = 0
+        self._broker = BrokerLink(rig.mqtt, self._listeners())
+        self._threads = Threads()
+        self._feed: InfluxFeed | None = None
+        self._poll: MeterPoll | None = None
+        self._latest: Results | None = None
+        self._busy_since_s = math.inf
+        self.ready = self._broker.ready
+        self.health: Health | None = None
+        self.page_url: str | None = None
+
+    @property
+    def frames_received(self) -> int:
+        return self._inbox.received + self._topic_messages
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as self._stack:
+            self._stack.enter_context(exclusively(self._data))
+            self._stack.push(lambda _, error, __: self._set_aside_if(damage.is_damage(error)))
+            self._set_aside_if(damage.is_beheaded(self._data))
+            self._open_journal()
+            self._start_outputs()
+            self._start_inputs()
+            self._stack = self._stack.pop_all()
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self._stack.__exit__(*failure)  # type: ignore[arg-type]
+
+    def check(self) -> None:
+        """Raise if a thread has died: a service that is partly dead must not look alive."""
+        self._threads.check()
+        if not self._broker.is_alive():
+            raise RuntimeError("The MQTT thread died.")
+        if time.monotonic() - self._busy_since_s > _STUCK_S:
+            raise RuntimeError("The journal's thread is stuck.")
+
+    def _set_aside_if(self, damaged: bool) -> None:
+        if damaged:
+            damage.set_aside(self._data)
+
+    def _open_journal(self) -> None:
+        rig = self._rig
+        journal = self._stack.enter_context(Journal(self._data, create=True))
+        journal.refuse_mixing(rig)
+        self._intake = Intake(journal, self._clock)
+        now_s, now_ms = self._clock.monotonic(), self._intake.calendar.now_ms()
+        with journal.writing():
+            damage.succeed(journal, now_ms)
+            if change := journal.use_rig(rig, now_ms):
+                log.warning("%s", change)
+            journal.set_state("rig_file", self._rig_file and str(self._rig_file.resolve()))
+        self._topics = [
+            TopicChannel(sensor, rig.period_ms, now_s, now_ms)
+            for sensor in rig.instruments.values()
+            if isinstance(sensor, Topic)
+        ]
+        self._live = LiveResults(journal, now_ms)
+        self._vitals = vitals.Vitals(journal, self._intake.calendar, self._nodes)
+        self._watch = Watch(journal)
+
+    def _start_outputs(self) -> None:
+        rig, data, stack = self._rig, self._data, self._stack
+        now_ms = self._intake.calendar.now_ms
+        page = Page(
+            data, rig, lambda: self.health, lambda: self._live.settled_ms, now_ms, lambda: self._latest
+        )
+        self.page_url = stack.enter_context(contextlib.closing(page)).url
+        self._start("page", page.serve)
+        self._start("page's summaries", page.summarise)
+        if rig.influxdb:
+            self._feed = feed = stack.enter_context(contextlib.closing(InfluxFeed(data, rig.influxdb)))
+            self._start("InfluxDB", lambda stopping: feed.run(stopping, lambda: self._live.settled_ms))
+        self._broker.start()
+        stack.callback(self._broker.stop)
+        self._start("alerts", Courier(data, rig, self._broker.publish, lambda: self.health).run)
+
+    def _start_inputs(self) -> None:
+        rig = self._rig
+        self._start("journal", self._run, wake=self._inbox.arrived)
+        if rig.flowmeter and rig.flowmeter.driver:
+            meter, now_ms = open_flowmeter(rig.flowmeter, self._clock), self._intake.calendar.now_ms()
+            self._poll = MeterPoll(meter, rig.period_ms, self._clock, now_ms, self._inbox)
+            self._start("flowmeter", self._poll.run)
+
+    def _start(
+        self, name: str, work: Callable[[threading.Event], None], wake: threading.Event | None = None
+    ) -> None:
+        self._stack.enter_context(self._threads.running(name, work, wake))
+
+    def _listeners(self) -> dict[str, Listener]:
+        def on_frame(topic: str, payload: bytes) -> None:
+            self._inbox.put(Arrival(topic.split("/")[-2], payload, self._clock.monotonic()))
+
+        def on_topic(topic: str, payload: bytes) -> None:
+            for channel in self._topics:
+                if channel.sensor.topic == topic:
+                    channel.hear(payload, self._clock.monotonic())
+            self._topic_messages += 1
+
+        rig = self._rig
+        return {
+            **{sensor.topic: on_topic for sensor in rig.instruments.values() if isinstance(sensor, Topic)},
+            frames.frames_topic(rig.name, "+"): on_frame,
+            frames.health_topic(rig.name, "+"): lambda topic, payload: self._vitals.hear(
+                topic.split("/")[-2], payload
+            ),
+        }
+
+    def _run(self, stopping: threading.Event) -> None:
+        while not stopping.is_set():
+            if not self._attempt(self._step):
+                self._clock.wait(stopping, _RETRY_S)
+            elif not stopping.is_set():
+                now_s = self._clock.monotonic()
+                pause_s = min([SYNC_INTERVAL_S, *(topic.period_end_s - now_s for topic in self._topics)])
+                self._clock.wait(self._inbox.arrived, pause_s)
+                self._inbox.gather()
+        self._attempt(functools.partial(self._step, last=True))
+        self._attempt(self._watch.close)
+
+    def _attempt(self, work: Callable[[], None]) -> bool:
+        """A disk that is full or read-only is outlasted. Meanwhile the nodes keep their records."""
+        self._busy_since_s = time.monotonic()
+        try:
+            work()
+        except sqlite3.OperationalError as error:
+            problem = f"The journal cannot be written: {error}. Is the disk full, or read-only?"
+            if not (self.health and self.health.journal_problem):
+                log.error("%s The nodes keep their records meanwhile.", problem)
+            now_ms = self._intake.calendar.now_ms()
+            last = self.health or Health(now_ms, now_ms, (), 0, 0.0)
+            self.health = dataclasses.replace(last, time_ms=now_ms, journal_problem=problem)
+            return False
+        finally:
+            self._busy_since_s = math.inf
+        return True
+
+    def _step(self, last: bool = False) -> None:
+        rig = self._rig
+        failed = bool(self.health and self.health.journal_problem)
+        for channel in self._topics:
+            for arrival in channel.due(self._clock.monotonic()):
+                self._inbox.put_own(arrival)
+        with self._inbox.taken() as (arrivals, refused):
+            acks = self._intake.store(arrivals, refused, last or failed)
+        for source, ack in acks:
+            if source in self._nodes:
+                self._broker.publish(frames.ack_topic(rig.name, source), ack)
+        now_ms = self._intake.calendar.now_ms()
+        fresh = self._live.take(now_ms)
+        results = [stretch.results() for stretch in fresh]
+        for each in results:
+            self._latest = each
+            for row in each.rows():
+                self._broker.publish(results_topic(rig.name), json.dumps(row, allow_nan=False))
+            if self._on_results:
+                self._on_results(each)
+        health = self.health
+        if health is None or failed or abs(now_ms - health.time_ms) >= vitals.INTERVAL_MS:
+            health = self._take_health()
+        self._watch.step(fresh, results, self._live.settled_ms, health)
+        self.health = health
+        if failed:
+            log.info("The journal can be written again.")
+
+    def _take_health(self) -> Health:
+        problems = {channel.sensor.source: channel.problem for channel in self._topics}
+        problems[FLOWMETER] = self._poll.problem if self._poll else ""
+        influxdb = self._feed.problem if self._feed else None
+        health = self._vitals.take(self._live.settled_ms, problems, self._broker.problem, influxdb)
+        self._vitals.keep(health)
+        return health

@@ -1,0 +1,176 @@
+"""The JSON API's answers, as plain values."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from piperig.alerts.courier import undelivered
+from piperig.alerts.upkeep import is_heard
+from piperig.alerts.watch import active_conditions
+from piperig.analysis.health import Health
+from piperig.analysis.health.ledger import ledger
+from piperig.analysis.results import Results, iso_time
+from piperig.analysis.steady import stretches
+from piperig.journal import Journal
+from piperig.outputs.export import event_row
+from piperig.outputs.moody import Window, moody_chart
+from piperig.web import query as asked
+from piperig.web.cache import Cache
+from piperig.web.history import history
+from piperig.web.query import Query
+from piperig.web.summariser import Summariser
+
+Json = dict[str, Any]
+
+_JUST_NOW_S = 2.0
+_FRESH_S = 10.0  # beyond two periods
+
+
+@dataclass(frozen=True)
+class Answers:
+    """For one thread at a time, because it has one connection to the journal."""
+
+    journal: Journal
+    cache: Cache
+    summariser: Summariser
+    health: Callable[[], Health | None]
+    settled_ms: Callable[[], int]
+    now_ms: Callable[[], int]
+    live: Callable[[], Results | None]  # the rows that the service gave out last
+
+    def rig(self, query: Query) -> Json:
+        """Picked fact by fact, so that no address, login or path of the rig file gets out."""
+        asked.refuse_others(query)
+        rig = self.journal.settings.current().rig
+        return {
+            "name": rig.name,
+            "mode": rig.general.mode,
+            "emulated": rig.general.emulated,
+            "period_s": rig.general.period,
+            "diameter_m": rig.pipe.diameter,
+            "taps": [
+                {"name": tap.name, "position_m": tap.position, "pipe_level_m": rig.pipe_level(tap.position)}
+                for tap in rig.taps
+            ],
+        }
+
+    def now(self, query: Query) -> Json:
+        asked.refuse_others(query)
+        journal, now_ms, health = self.journal, self.now_ms(), self.health()
+        period_s = journal.settings.current().rig.general.period
+        result, age_s = self._newest(now_ms)
+        extent = journal.extent()
+        return {
+            "time": _iso(now_ms),
+            "first_time": _iso(extent[0] if extent else None),
+            "result": result,
+            "age_s": age_s,
+            "stale": age_s is None or age_s > 2 * period_s + _FRESH_S,
+            "conditions": [event_row(event) for event in active_conditions(journal)],
+            "problems": _problems(health) if health else [],
+        }
+
+    def verdict(self) -> str:
+        """One word, for a monitor."""
+        if (health := self.health()) and health.journal_problem:
+            return "cannot-store"
+        rig = self.journal.settings.current().rig
+        # A dead meter still makes rows, with nothing in them.
+        if health and all(one.problem or not is_heard(one, rig, health.time_ms) for one in health.sources):
+            return "stale"
+        return "stale" if self.now({})["stale"] else "ok"
+
+    def history(self, query: Query) -> Json:
+        asked.refuse_others(query, "from", "to")
+        self.summariser.note_watcher()
+        return {
+            **history(self.journal, self.cache, *self._range(query), self.settled_ms()),
+            "behind_s": self.summariser.behind_s(self.journal),
+        }
+
+    def points(self, query: Query) -> list[Json]:
+        asked.refuse_others(query, "from", "to", "limit")
+        self.summariser.note_watcher()
+        return self.cache.points(*self._range(query), asked.limit(query))
+
+    def events(self, query: Query) -> list[Json]:
+        asked.refuse_others(query, "from", "to", "limit", "kind")
+        events, limit = self.journal.events, asked.limit(query)
+        if set(query) <= {"limit"}:
+            newest = events.latest(limit)
+        else:
+            found = reversed(events.during(*asked.time_range(query)))
+            newest = [event for event in found if event.kind == query.get("kind", event.kind)][:limit]
+        return [event_row(event) for event in newest]
+
+    def status(self, query: Query) -> Json:
+        asked.refuse_others(query)
+        health = self.health()
+        return {
+            "health": health and _plain(dataclasses.asdict(health)),
+            "ledger": [dataclasses.asdict(account) for account in ledger(self.journal)],
+            "undelivered": [_plain(dataclasses.asdict(owed)) for owed in undelivered(self.journal)],
+            "page_problem": self.summariser.problem,
+        }
+
+    def moody(self, query: Query) -> Json:
+        """The chart's background, for the page alone."""
+        regimes, whole = self.journal.settings.current().rig.regimes, Window()
+        window = Window(_limits(query, "re", whole.reynolds), _limits(query, "f", whole.f))
+        return moody_chart(window, regimes.laminar_below, regimes.turbulent_above)
+
+    def _newest(self, now_ms: int) -> tuple[Json | None, float | None]:
+        """The last row that every source has had time to reach, and the seconds since it ended."""
+        journal, settled_ms = self.journal, self.settled_ms()
+        if live := self.live():  # computing a row again would cost as much as the logging itself
+            age_s = now_ms / 1000 - float(live.time[-1]) - journal.settings.current().rig.general.period
+            if 0 <= age_s < _JUST_NOW_S:
+                return live[-1:].rows()[0], round(age_s, 1)
+        if (last_ms := journal.streams.previous_time(settled_ms)) is None:
+            return None, None
+        period_ms = max(setup.rig.period_ms for _, setup in journal.settings.setups())
+        if not (found := list(stretches(journal, last_ms - 2 * period_ms, settled_ms))):
+            return None, None
+        newest = dataclasses.replace(found[-1], readings=found[-1].readings[-1:])
+        end_s = float(newest.readings.time[0]) + newest.setup.rig.general.period
+        return newest.results().rows()[0], round(max(now_ms / 1000 - end_s, 0.0), 1)
+
+    def _range(self, query: Query) -> tuple[int, int]:
+        start_ms, end_ms = asked.time_range(query)
+        end_ms = self.now_ms() if end_ms is None else end_ms
+        return (self.journal.extent() or (end_ms,))[0] if start_ms is None else start_ms, end_ms
+
+
+def _limits(query: Query, axis: str, default: tuple[float, float]) -> tuple[float, float]:
+    low = asked.number(query, f"{axis}_min", 1e-6, 1e9, default[0])
+    return low, asked.number(query, f"{axis}_max", 1.1 * low, 1e10, default[1])
+
+
+def _problems(health: Health) -> list[str]:
+    """What the service knows to be wrong, whether or not an alert has been raised for it yet."""
+    parts = {
+        "Journal": health.journal_problem,
+        "MQTT broker": health.broker_problem,
+        "InfluxDB": health.influxdb_problem,
+        "Clock": "the gateway's clock is not set, so times are in doubt." if health.clock_doubtful else "",
+        **{source.name: source.problem for source in health.sources},
+    }
+    return [f"{part}: {problem}" for part, problem in parts.items() if problem]
+
+
+def _iso(time_ms: int | None) -> str | None:
+    return None if time_ms is None else iso_time(time_ms / 1000)
+
+
+def _plain(values: Json) -> Json:
+    """Times as ISO 8601, like every other in the API. A node's own report stays as it came."""
+    plain: Json = {}
+    for name, value in values.items():
+        if name.endswith("_ms"):
+            plain[name.removesuffix("_ms")] = _iso(value)
+        elif name == "sources":
+            plain[name] = [_plain(source) for source in value]
+        else:
+            plain[name] = value
+    return plain

@@ -1,0 +1,143 @@
+"""Bins and steady points, kept beside the journal so that months are quick to draw. It can be deleted."""
+
+import contextlib
+import json
+import sqlite3
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from piperig.journal.damage import is_damage
+from piperig.web.bins import BIN, HOUR_MS, MINUTE_MS, Bins, merged
+
+FILE_NAME = "page-cache.sqlite"
+_TABLES = """
+    CREATE TABLE IF NOT EXISTS stamp (value TEXT);
+    CREATE TABLE IF NOT EXISTS bins (
+        width_ms INTEGER, start_ms INTEGER, data BLOB, PRIMARY KEY (width_ms, start_ms)) WITHOUT ROWID;
+    CREATE TABLE IF NOT EXISTS points (start_ms INTEGER PRIMARY KEY, end_ms INTEGER, row TEXT);
+    CREATE TABLE IF NOT EXISTS unsearched (start_ms INTEGER, end_ms INTEGER);
+"""
+
+
+class CacheError(Exception):
+    """Not a `sqlite3.Error`, so that nobody takes it for damage to the journal."""
+
+
+class Point(NamedTuple):
+    start_ms: int
+    end_ms: int
+    row: dict[str, Any]
+
+
+class Cache:
+    """For any thread. A damaged file is thrown away, and the loss of its stamp has it filled again."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / FILE_NAME
+        self._lock = threading.RLock()
+        self._db: sqlite3.Connection | None = None
+
+    def close(self) -> None:
+        with self._lock:
+            if self._db:
+                self._db.close()
+            self._db = None
+
+    def discard(self) -> None:
+        with self._lock:
+            self.close()
+            for ending in ("-wal", "-shm", ""):
+                Path(f"{self._path}{ending}").unlink(missing_ok=True)
+
+    def stamp(self) -> str | None:
+        """What the last `put_minutes` was given."""
+        with self._transaction() as db:
+            return next((value for (value,) in db.execute("SELECT value FROM stamp")), None)
+
+    def put_minutes(self, start_ms: int, end_ms: int, minutes: Bins, stamp: str) -> None:
+        """Replace whole minutes and the hours around them, and note that their points are out of date."""
+        with self._transaction() as db:
+            _put_bins(db, MINUTE_MS, start_ms, end_ms, minutes)
+            hours = start_ms // HOUR_MS * HOUR_MS, -(-end_ms // HOUR_MS) * HOUR_MS
+            _put_bins(db, HOUR_MS, *hours, merged([_bins(db, MINUTE_MS, *hours)], HOUR_MS))
+            touched = db.execute(
+                "DELETE FROM unsearched WHERE start_ms <= ? AND end_ms >= ? RETURNING *", (end_ms, start_ms)
+            )
+            starts, ends = zip((start_ms, end_ms), *touched, strict=True)
+            db.execute("INSERT INTO unsearched VALUES (?, ?)", (min(starts), max(ends)))
+            db.execute("INSERT OR REPLACE INTO stamp (rowid, value) VALUES (1, ?)", (stamp,))
+
+    def bins(self, width_ms: int, start_ms: int, end_ms: int) -> Bins:
+        """The width is a minute or an hour."""
+        with self._transaction() as db:
+            return _bins(db, width_ms, start_ms, end_ms)
+
+    def unsearched(self) -> list[tuple[int, int]]:
+        """The stretches whose steady points are out of date."""
+        with self._transaction() as db:
+            return db.execute("SELECT * FROM unsearched ORDER BY start_ms").fetchall()
+
+    def widened(self, start_ms: int, end_ms: int, margin_ms: int) -> tuple[int, int]:
+        """A stretch, the points that it cuts, and a margin that stops short of any other point."""
+        with self._transaction() as db:
+            first, last, before, after = db.execute(
+                """SELECT
+                    min(start_ms) FILTER (WHERE end_ms > ?1), max(end_ms) FILTER (WHERE start_ms < ?2),
+                    max(end_ms) FILTER (WHERE end_ms <= ?1), min(start_ms) FILTER (WHERE start_ms >= ?2)
+                FROM points""",
+                (start_ms, end_ms),
+            ).fetchone()
+        start_ms = (start_ms if first is None else min(start_ms, first)) - margin_ms
+        end_ms = (end_ms if last is None else max(end_ms, last)) + margin_ms
+        return (
+            start_ms if before is None else max(start_ms, before),
+            end_ms if after is None else min(end_ms, after),
+        )
+
+    def put_points(self, start_ms: int, end_ms: int, points: list[Point]) -> None:
+        with self._transaction() as db:
+            db.execute("DELETE FROM points WHERE start_ms >= ? AND start_ms < ?", (start_ms, end_ms))
+            db.executemany(
+                "INSERT OR REPLACE INTO points VALUES (?, ?, ?)",
+                ((point.start_ms, point.end_ms, json.dumps(point.row)) for point in points),
+            )
+            db.execute("DELETE FROM unsearched WHERE start_ms >= ? AND end_ms <= ?", (start_ms, end_ms))
+
+    def points(self, start_ms: int, end_ms: int, limit: int) -> list[dict[str, Any]]:
+        """The newest first."""
+        query = "SELECT row FROM points WHERE start_ms >= ? AND start_ms < ? ORDER BY start_ms DESC LIMIT ?"
+        with self._transaction() as db:
+            return [json.loads(row) for (row,) in db.execute(query, (start_ms, end_ms, limit))]
+
+    @contextlib.contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            try:
+                if self._db is None:
+                    self._db = sqlite3.connect(self._path, check_same_thread=False)
+                    self._db.executescript(f"PRAGMA journal_mode = WAL; {_TABLES}")
+                with self._db:
+                    yield self._db
+            except sqlite3.Error as error:
+                self.close()
+                if is_damage(error):
+                    self.discard()
+                raise CacheError(f"Cannot use {FILE_NAME}: {error}.") from None
+
+
+def _bins(db: sqlite3.Connection, width_ms: int, start_ms: int, end_ms: int) -> Bins:
+    query = "SELECT data FROM bins WHERE width_ms = ? AND start_ms >= ? AND start_ms < ? ORDER BY start_ms"
+    return np.frombuffer(b"".join(data for (data,) in db.execute(query, (width_ms, start_ms, end_ms))), BIN)
+
+
+def _put_bins(db: sqlite3.Connection, width_ms: int, start_ms: int, end_ms: int, bins: Bins) -> None:
+    db.execute(
+        "DELETE FROM bins WHERE width_ms = ? AND start_ms >= ? AND start_ms < ?", (width_ms, start_ms, end_ms)
+    )
+    db.executemany(
+        "INSERT INTO bins VALUES (?, ?, ?)", ((width_ms, int(one["start_ms"]), one.tobytes()) for one in bins)
+    )

@@ -1,0 +1,118 @@
+"""The live page as the service sees it: two threads, neither of which may stop the logging."""
+
+import asyncio
+import logging
+import os
+import socket
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import uvicorn
+
+from piperig.analysis.health import Health
+from piperig.analysis.results import Results
+from piperig.errors import UserError
+from piperig.journal import Journal
+from piperig.rig import Rig
+from piperig.web.answers import Answers
+from piperig.web.cache import Cache
+from piperig.web.downloads import Downloads
+from piperig.web.guard import Guard
+from piperig.web.routes import application
+from piperig.web.summariser import Summariser
+
+log = logging.getLogger(__name__)
+
+_RETRY_S = 10.0  # for a port that is busy, or an address that the network has yet to give
+_MOST_CONNECTIONS = 200
+
+
+class Page:
+    """Run `serve` and `summarise` in a thread each, and `close` after both have ended.
+
+    ``url`` is None while the page cannot listen. A password that cannot be had is a `UserError`.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        rig: Rig,
+        health: Callable[[], Health | None],
+        settled_ms: Callable[[], int],
+        now_ms: Callable[[], int],
+        live: Callable[[], Results | None] = lambda: None,
+    ) -> None:
+        self.url: str | None = None
+        self._web, self._problem = rig.web, ""
+        self._journal, self._cache = Journal(folder), Cache(folder)
+        self._worker = ThreadPoolExecutor(1, "page answers")
+        self._socket: socket.socket | None = None
+        summariser = Summariser(folder, self._cache, settled_ms)
+        self.summarise = summariser.run
+        answers = Answers(self._journal, self._cache, summariser, health, settled_ms, now_ms, live)
+        try:
+            self._app = Guard(application(answers, Downloads(folder, rig.name), self._worker), rig.web)
+        except UserError:
+            self.close()
+            raise
+        self._listen()
+
+    def serve(self, stopping: threading.Event) -> None:
+        while not self._socket:
+            if stopping.wait(_RETRY_S):
+                return
+            if self._listen():
+                log.info("The live page is at %s", self.url)
+        config = uvicorn.Config(
+            self._app,
+            http="h11",
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            log_level="error",
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            limit_concurrency=_MOST_CONNECTIONS,
+            timeout_graceful_shutdown=1,
+        )
+        asyncio.run(_Server(config, stopping).serve([self._socket]))
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+        self._worker.shutdown(cancel_futures=True)
+        self._cache.close()
+        self._journal.close()
+
+    def _listen(self) -> bool:
+        address, port = self._web.address, self._web.port
+        family = socket.AF_INET6 if ":" in address else socket.AF_INET
+        try:
+            self._socket = socket.create_server(
+                (address, port), family=family, dualstack_ipv6=address == "::" and socket.has_dualstack_ipv6()
+            )
+        except OSError as error:
+            if (problem := os.strerror(error.errno or 0)) != self._problem:
+                log.error(
+                    "The live page cannot listen on port %d of %s: %s. Logging goes on without it. "
+                    "Free the port, or change [web] in the rig file.",
+                    *(port, address, problem),
+                )
+            self._problem = problem
+            return False
+        shown = socket.gethostname() if address in ("0.0.0.0", "::") else address
+        self.url = f"http://{f'[{shown}]' if ':' in shown else shown}:{self._socket.getsockname()[1]}/"
+        return True
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, stopping: threading.Event) -> None:
+        super().__init__(config)
+        self._stopping = stopping
+
+    async def main_loop(self) -> None:
+        """Sleeps until the end. uvicorn's own wakes ten times a second, for two months."""
+        await asyncio.to_thread(self._stopping.wait)
