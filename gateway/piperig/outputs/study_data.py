@@ -8,6 +8,10 @@ from piperig.analysis.results import NUMBER_FORMAT
 from piperig.analysis.study import Study
 from piperig.outputs.export import Row, Table
 
+# Each of these results has a key beside it that says whether a finding puts it in doubt.
+_MARKED = "n", "n_mean_section", "n_upstream", "n_profile", "hw_c", "exponent"
+_MARKS = {"ks_m": "ks_in_doubt", **{name: f"{name}_in_doubt" for name in _MARKED}}
+
 
 def write_csv(study: Study, out: TextIO) -> None:
     rows = study.rows()
@@ -67,10 +71,26 @@ def fit_object(study: Study) -> Row:
         "missing_tolerances": [
             {"title": title, "inputs": list(names)} for title, names in budget.missing.items()
         ],
+        "findings": [
+            {
+                "code": finding.code,
+                "subject": finding.subject,
+                "points": [place + 1 for place in finding.points],
+                "size": finding.size,
+                "message": finding.message,
+            }
+            for finding in study.findings
+        ],
+        "in_doubt": list(study.in_doubt),
         "warnings": list(study.warnings),
         "notes": list(study.notes),
     }
-    return {name: _rounded(value) for name, value in found.items()}
+    marked = {}
+    for name, value in found.items():
+        marked[name] = _rounded(value)
+        if mark := _MARKS.get(name):
+            marked[mark] = bool(study.in_doubt) and (ks if name == "ks_m" else value) is not None
+    return marked
 
 
 def _estimate(name: str, estimate: Estimate | None, unit: str = "") -> Row:

@@ -1,7 +1,7 @@
 """The points of one reach, with their errors, and which of them a fit may use."""
 
 import functools
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,15 +35,19 @@ class Evidence:
 
     parts: Sequence[Workings]
     omit: Collection[int] = ()  # places of the points that the user leaves out
+    excluded: Mapping[int, str] = field(default_factory=dict)  # more of them, each with the user's reason
     _errors: dict[str, Errors] = field(default_factory=dict, init=False, repr=False)
 
     @staticmethod
     def of(
-        stretches: Sequence[Stretch], reach: tuple[str, str] | None, section: str, omit: Collection[int] = ()
+        stretches: Sequence[Stretch],
+        reach: tuple[str, str] | None,
+        section: str,
+        omit: Collection[int] = (),
+        excluded: Mapping[int, str] | None = None,
     ) -> "Evidence":
-        return Evidence(
-            [workings(s.readings, s.setup, reach=reach, section=section) for s in stretches], omit
-        )
+        parts = [workings(s.readings, s.setup, reach=reach, section=section) for s in stretches]
+        return Evidence(parts, omit, excluded or {})
 
     @functools.cached_property
     def results(self) -> Results:
@@ -92,7 +96,7 @@ class Evidence:
 
     @property
     def omitted(self) -> Mask:
-        return np.isin(np.arange(len(self.results)), list(self.omit))
+        return np.isin(np.arange(len(self.results)), [*self.omit, *self.excluded])
 
     @functools.cached_property
     def left_out(self) -> tuple[str | None, ...]:
@@ -105,7 +109,9 @@ class Evidence:
             (self.flagged(Flag.UNKNOWN_FITTING), UNKNOWN_FITTING),
         ]
         reasons = np.select([rows for rows, _ in cases], [reason for _, reason in cases], "")
-        return tuple(reason or None for reason in reasons.tolist())
+        return tuple(
+            self.excluded.get(place, reason) or None for place, reason in enumerate(reasons.tolist())
+        )
 
     @functools.cached_property
     def usable(self) -> Mask:

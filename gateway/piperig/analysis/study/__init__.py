@@ -1,8 +1,13 @@
 """A test as a whole: its points, the fits over them, and what to beware of.
 
-`assembly` puts a study together from sheets or a journal; `profile` fits n to the shape of a free surface.
+`from_sheets` and `from_journal` get the points, and `assembly` fits and checks them, to give the `model`'s
+`Study`. `profile` fits n to the shape of a free surface.
 """
 
-from piperig.analysis.study.assembly import Method, Study, study_of_journal, study_of_points, study_of_sheets
+from piperig.analysis.diagnosis.findings import Finding
+from piperig.analysis.study.assembly import study_of_points
+from piperig.analysis.study.from_journal import study_of_journal
+from piperig.analysis.study.from_sheets import study_of_sheets
+from piperig.analysis.study.model import Method, Study
 
-__all__ = ["Method", "Study", "study_of_journal", "study_of_points", "study_of_sheets"]
+__all__ = ["Finding", "Method", "Study", "study_of_journal", "study_of_points", "study_of_sheets"]

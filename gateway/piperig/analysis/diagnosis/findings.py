@@ -1,0 +1,21 @@
+"""A fault of the rig that its own readings show."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    """docs/findings.md lists the codes."""
+
+    code: str  # such as "tap-error"
+    subject: str | None  # a tap, "p2:p3" for two, "flowmeter", or a key of the rig file
+    points: tuple[int, ...]  # the places, from 0, of the points at which it is seen
+    size: float | None  # what it does to f, as a share: 0.1 is 10 % too high. None: not known
+    message: str  # what was seen, what it does to the results, and what to do at the rig
+    harmless: bool = False  # it leaves the results alone, as a fault at an inner tap does
+
+
+def gravest_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """One of unknown size could be of any size."""
+    return tuple(sorted(findings, key=lambda f: (f.harmless, f.size is not None, -abs(f.size or 0.0))))

@@ -1,0 +1,70 @@
+"""What a study holds, and the choices of method behind it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from piperig.analysis.diagnosis.findings import Finding
+from piperig.analysis.fits.estimates import Budget, Fit, Profile, ReachSummary
+from piperig.analysis.results import Results
+from piperig.rig import Rig, Setup
+
+
+@dataclass(frozen=True)
+class Method:
+    reach: tuple[str, str] | None = None  # None: the longest whose end taps are healthy
+    section: str = "mean"  # or "upstream"
+    control: str = "tap"  # or "outfall"
+    omit: frozenset[int] = frozenset()  # places, from 0, of points that no fit may use
+
+
+@dataclass(frozen=True)
+class Study:
+    """Besides the usual results, ``points.numbers`` has ``duration_s`` and ``f_fitted``, the fitted law's f.
+
+    With a free surface it also has ``depth_m``, ``n_mean_section``, ``n_upstream``, ``n_profile``,
+    ``profile_rms_m`` and ``section_bias``. ``points.time`` is NaN where a sheet gives no date.
+    """
+
+    sources: tuple[str, ...]  # the names of the sheets, or of the data folder
+    setups: tuple[tuple[int, Setup], ...]  # each with the first point that it holds for
+    method: Method
+    points: Results
+    places: tuple[str | None, ...]  # by point, such as "june.csv, line 7"; None for a steady point
+    left_out: tuple[str | None, ...]  # by point: why no fit uses it, or None
+    fit: Fit
+    reaches: tuple[ReachSummary, ...]
+    profiles: tuple[Profile, ...]  # of the points that have two levels or more
+    budget: Budget
+    warnings: tuple[str, ...]  # what to read before publishing
+    notes: tuple[str, ...]  # what was skipped or assumed in reading the sheets, and what is only physics
+    findings: tuple[Finding, ...] = ()  # the gravest first; their messages are among the warnings too
+
+    @property
+    def setup(self) -> Setup:
+        return self.setups[-1][1]
+
+    @property
+    def rig(self) -> Rig:
+        return self.setup.rig
+
+    @property
+    def in_doubt(self) -> tuple[str, ...]:
+        """The codes of the findings that put the fitted results in doubt."""
+        return tuple(dict.fromkeys(finding.code for finding in self.findings if not finding.harmless))
+
+    def doubts_by_point(self) -> list[list[str]]:
+        """The codes of the findings that put each point's f and n in doubt."""
+        codes: list[list[str]] = [[] for _ in range(len(self.points))]
+        for finding in self.findings:
+            for place in () if finding.harmless else finding.points:
+                if finding.code not in codes[place]:
+                    codes[place].append(finding.code)
+        return codes
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The points as `Results.rows` gives them, with four more fields. ``point`` counts from 1."""
+        lines = zip(self.points.rows(), self.doubts_by_point(), self.left_out, self.places, strict=True)
+        return [
+            {"point": number, **row, "in_doubt": doubts, "left_out": left_out, "source": source}
+            for number, (row, doubts, left_out, source) in enumerate(lines, 1)
+        ]
