@@ -32,6 +32,7 @@ MOVED = {
     "analysis.results": "analysis.results.computation",
     "analysis.scatter": "analysis.results.scatter",
     "analysis.series": "analysis.steady.series",
+    "analysis.sheets.stamps": "times.stamps",
     "analysis.signals": "analysis.results.signals",
     "analysis.steady": "analysis.steady.points",
     "analysis.study": "analysis.study.assembly",

@@ -8,6 +8,7 @@ import sys
 
 import typer
 
+from piperig.cli.localised import localised
 from piperig.errors import UserError
 
 app = typer.Typer(
@@ -23,7 +24,7 @@ COMMANDS = (
     *("status", "export", "analyse", "report", "notify", "backup", "rebuild", "configure"),
 )
 for name in COMMANDS:
-    app.command()(getattr(importlib.import_module(f"piperig.cli.{name}"), name))
+    app.command()(localised(getattr(importlib.import_module(f"piperig.cli.{name}"), name)))
 
 
 def main() -> None:

@@ -4,8 +4,17 @@ import itertools
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
 
+from piperig.language import language_named
 from piperig.rig.alerts import Alerts
 from piperig.rig.fields import (
     Density,
@@ -25,6 +34,7 @@ from piperig.rig.sensors import PressureSensor, TemperatureSensor, check_node
 from piperig.rig.servers import Influxdb, Mqtt
 from piperig.rig.units import parse_quantity
 from piperig.rig.web import Web
+from piperig.times import zone_named
 
 # What a rig measures besides its taps. Taps share this namespace in readings and sheets.
 QUANTITIES = ("time", "flow", "temperature", "head_loss", "pressure_drop", "manometer", "weir_head")
@@ -35,6 +45,8 @@ class General(Section):
     mode: Literal["pressurised", "free-surface"] = "pressurised"
     period: Annotated[float, Field(ge=0.1, le=3600), quantity("time")] = 1.0
     gravity: Annotated[float, Field(ge=9.7, le=9.9), quantity("acceleration")] = 9.80665
+    language: Annotated[str, AfterValidator(language_named)] = "en"
+    timezone: Annotated[str, AfterValidator(zone_named)] | None = None
     emulated: bool = False  # set by the demo, so that its readings never mix with a real rig's
 
 

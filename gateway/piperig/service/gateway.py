@@ -27,6 +27,7 @@ from piperig.clock import Clock
 from piperig.errors import UserError
 from piperig.journal import Journal, damage
 from piperig.journal.folder import exclusively
+from piperig.language import speaking
 from piperig.outputs.influx import InfluxFeed
 from piperig.outputs.topics import results_topic
 from piperig.rig import Rig
@@ -35,6 +36,7 @@ from piperig.rig.topic import Topic
 from piperig.service import vitals
 from piperig.service.live import LiveResults
 from piperig.service.threads import Threads
+from piperig.times import in_zone
 from piperig.web import Page
 from piperig_node import frames
 
@@ -84,7 +86,8 @@ class Service:
         return self._inbox.received + self._topic_messages
 
     def __enter__(self) -> Self:
-        with contextlib.ExitStack() as self._stack:
+        general = self._rig.general
+        with speaking(general.language), in_zone(general.timezone), contextlib.ExitStack() as self._stack:
             self._stack.enter_context(exclusively(self._data))
             self._stack.push(lambda _, error, __: self._set_aside_if(damage.is_damage(error)))
             self._set_aside_if(damage.is_beheaded(self._data))

@@ -1,6 +1,7 @@
 """Threads whose death is noticed."""
 
 import contextlib
+import contextvars
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -27,7 +28,10 @@ class Threads:
             except BaseException as error:
                 self._failure = self._failure or error
 
-        thread = threading.Thread(target=guarded, name=name, daemon=True)
+        # The context carries the language and the time zone.
+        thread = threading.Thread(
+            target=contextvars.copy_context().run, args=[guarded], name=name, daemon=True
+        )
         thread.start()
         try:
             yield

@@ -12,9 +12,9 @@ from piperig.analysis.results import Floats
 from piperig.analysis.sheets.cells import Block, Notes, quoted
 from piperig.analysis.sheets.layout import Column
 from piperig.analysis.sheets.numbers import Marks, read_numbers
-from piperig.analysis.sheets.stamps import cut
 from piperig.errors import UserError
 from piperig.rig.units import parse_unit
+from piperig.times.stamps import cut
 
 DAY = 86400.0
 _SPREADSHEET_1970 = 25569  # the day number that spreadsheets give to 1 January 1970

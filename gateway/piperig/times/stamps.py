@@ -7,8 +7,9 @@ digits of all its stamps are then read as arrays.
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
-from piperig.analysis.results import Floats
+Floats = NDArray[np.float64]
 
 _MONTHS = "jan ene|feb|mar|apr abr|may|jun|jul|aug ago|sep set|oct|nov|dec dic".split("|")  # noqa: SIM905
 _SHAPE = str.maketrans("123456789", "000000000")

@@ -1,0 +1,43 @@
+"""Gives commands the options --lang and --timezone, and runs them in that language and zone."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+_OPTIONS = {
+    "lang": typer.Option("--lang", metavar="en|es", help="In place of the rig file's rig.language."),
+    "timezone": typer.Option(
+        "--timezone",
+        metavar="NAME",
+        help='Of the times that you type and read, such as "America/Bogota". Else rig.timezone, or UTC.',
+    ),
+}
+_FOR_MACHINES = ("run", "demo", "emulate", "init", "configure", "provision", "backup", "rebuild")
+
+
+def localised(command: Callable[..., None]) -> Callable[..., None]:
+    if command.__name__ in _FOR_MACHINES:
+        return command
+
+    @functools.wraps(command)
+    def run(*, lang: str | None, timezone: str | None, **options: Any) -> None:
+        from piperig.library.locale import local_to
+
+        data = options.get("data")
+        rig, data = options.get("rig_file", options.get("rig")), data[0] if isinstance(data, list) else data
+        with local_to(rig, data, lang, timezone):
+            command(**options)
+
+    signature = inspect.signature(command)
+    added = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[str | None, option]
+        )
+        for name, option in _OPTIONS.items()
+    ]
+    vars(run)["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), *added])
+    run.__annotations__ = command.__annotations__ | {one.name: one.annotation for one in added}
+    return run

@@ -1,0 +1,41 @@
+"""Chooses the language and the time zone for a piece of work."""
+
+import contextlib
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+
+from piperig.errors import UserError
+from piperig.journal import Journal
+from piperig.language import language_named, speaking
+from piperig.rig import Rig, load_rig
+from piperig.times import in_zone, zone_named
+
+
+@contextlib.contextmanager
+def local_to(
+    rig: Rig | str | Path | None, data: str | Path | None, lang: str | None, timezone: str | None
+) -> Iterator[None]:
+    """What the user asked for, else what the rig file says, else what the journal's rig does."""
+    try:
+        lang, timezone = lang and language_named(lang), timezone and zone_named(timezone)
+    except ValueError as error:
+        raise UserError(f"{error}.") from None
+    for general in (one.general for one in _rigs(rig, data)):
+        lang = lang or (general.language if "language" in general.model_fields_set else None)
+        timezone = timezone or general.timezone
+    with speaking(lang or "en"), in_zone(timezone):
+        yield
+
+
+def _rigs(rig: Rig | str | Path | None, data: str | Path | None) -> Iterator[Rig]:
+    """A mistake in either is left for the work itself to name. A pipe can be read only once."""
+    with contextlib.suppress(UserError, OSError):
+        if isinstance(rig, Rig):
+            yield rig
+        elif rig and Path(rig).is_file():
+            yield load_rig(rig)
+    with contextlib.suppress(UserError, OSError, sqlite3.Error):
+        if data:
+            with Journal(Path(data)) as journal:
+                yield from [setup.rig for _, setup in journal.settings.setups()[-1:]]
