@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,24 @@ _STILL_WEIR_HEAD = 1e-3  # m; surface tension holds this much behind a crest
 _MISSING = Mean(math.nan, 0.0, math.nan, math.nan)
 
 
+@dataclass(frozen=True)
+class Part:
+    """What one window holds of one point."""
+
+    since: float  # the start of its plateau
+    interval: int  # which of that plateau's points
+    average: Average
+
+
+@dataclass(frozen=True)
+class Searched:
+    """All that one window adds to the points. `store` keeps it as JSON, so it holds no arrays."""
+
+    kinds: dict[str, str]  # of the channels
+    parts: tuple[Part, ...]
+    running_since: float | None  # the start of the plateau that runs on past the window
+
+
 def steady_readings(
     chunks: Iterable[Readings], rig: Rig, window_rows: int = WINDOW_ROWS, extremes: bool = True
 ) -> Readings:
@@ -45,10 +63,35 @@ def steady_readings(
     Without ``extremes``, ``low`` and ``high`` are NaN, and the search takes a third of the memory.
     """
     kinds: dict[str, str] = {}
+    searched = [Searched(kinds, (), None)]
+    for window, start, end in _windows(chunks, kinds, window_rows, extremes):
+        searched.append(_search(window, start, end, searched[-1].running_since, rig))
+    return joined(searched, rig)
+
+
+def search_window(
+    chunks: Iterable[Readings],
+    most_rows: int,
+    own: tuple[float, float],
+    continued: float | None,
+    rig: Rig,
+    extremes: bool = True,
+) -> Searched:
+    """One window, from the first of the ``own`` times to the second. The other rows are its margins."""
+    for window, _, _ in _windows(chunks, {}, most_rows + 1, extremes):
+        start, end = np.searchsorted(window.time, own).tolist()
+        if start < end:
+            return _search(window, start, end, continued, rig)
+    return Searched({}, (), None)
+
+
+def joined(windows: list[Searched], rig: Rig) -> Readings:
+    """The points of consecutive windows."""
+    kinds = {name: kind for window in windows for name, kind in window.kinds.items()}
     points = []
-    parts = _parts(_windows(chunks, kinds, window_rows, extremes), rig)
-    for _, group in itertools.groupby(parts, key=lambda part: part[0]):
-        point = combine([part for _, part in group])
+    parts = (part for window in windows for part in window.parts)
+    for _, group in itertools.groupby(parts, key=lambda part: (part.since, part.interval)):
+        point = combine([part.average for part in group])
         enough = point.end - point.start >= min(rig.steady.duration, rig.steady.interval) / 3
         if enough and _flowing(point, kinds, rig):
             points.append(point)
@@ -123,21 +166,20 @@ def _windows(
         yield window.rows(), start, window.count
 
 
-def _parts(windows: Iterable[tuple[Readings, int, int]], rig: Rig) -> Iterator[tuple[object, Average]]:
-    """What each window holds of each point, under a key that the parts of one point share."""
-    running_since = None  # the start of the plateau that ran on past the last window
-    for window, start, end in windows:
-        rows = replace(window, duration=_durations(window, rig))
-        continued, running_since = running_since, None
-        for first, last in find_plateaus(rows.time, rows.duration, _signals(rows, rig), rig.steady.duration):
-            if last <= start or first >= end:
-                continue
-            own = rows[max(first, start) : min(last, end)]
-            since = continued if first < start and continued is not None else float(own.time[0])
-            running_since = since if last > end else None
-            interval = np.floor((own.time - since) / rig.steady.interval + 1e-9)
-            for a, b in itertools.pairwise([0, *(np.flatnonzero(np.diff(interval)) + 1), len(own)]):
-                yield (since, interval[a]), average(own[a:b], rig)
+def _search(window: Readings, start: int, end: int, continued: float | None, rig: Rig) -> Searched:
+    """``continued`` is the ``running_since`` of the window before."""
+    rows = replace(window, duration=_durations(window, rig))
+    parts, running_since = [], None
+    for first, last in find_plateaus(rows.time, rows.duration, _signals(rows, rig), rig.steady.duration):
+        if last <= start or first >= end:
+            continue
+        own = rows[max(first, start) : min(last, end)]
+        since = continued if first < start and continued is not None else float(own.time[0])
+        running_since = since if last > end else None
+        interval = np.floor((own.time - since) / rig.steady.interval + 1e-9)
+        for a, b in itertools.pairwise([0, *(np.flatnonzero(np.diff(interval)) + 1), len(own)]):
+            parts.append(Part(since, int(interval[a]), average(own[a:b], rig)))
+    return Searched({name: each.kind for name, each in rows.channels.items()}, tuple(parts), running_since)
 
 
 def _durations(rows: Readings, rig: Rig) -> Floats:
