@@ -19,14 +19,14 @@ _CONFOUNDED = 0.7  # the correlation of flow with time
 
 
 @dataclass(frozen=True)
-class _Points:
+class LawPoints:
     log_f: Floats
     reynolds: Floats
     diameter: Floats
     weights: Floats
 
-    def __getitem__(self, rows: Rows) -> "_Points":
-        return _Points(self.log_f[rows], self.reynolds[rows], self.diameter[rows], self.weights[rows])
+    def __getitem__(self, rows: Rows) -> "LawPoints":
+        return LawPoints(self.log_f[rows], self.reynolds[rows], self.diameter[rows], self.weights[rows])
 
     @property
     def roughest(self) -> float:
@@ -50,16 +50,16 @@ class _Points:
         return ks
 
 
-def _rows(evidence: Evidence) -> Mask:
+def law_rows(evidence: Evidence) -> Mask:
     return evidence.turbulent & evidence.liquid_known & (evidence["reynolds"] >= 100)
 
 
-def _points(evidence: Evidence, rows: Mask) -> _Points:
+def law_points(evidence: Evidence, rows: Mask) -> LawPoints:
     f, weights = evidence["f"][rows], weights_of(evidence.errors("f")[rows])
-    return _Points(np.log(f), evidence["reynolds"][rows], evidence.hydraulic_diameter[rows], weights)
+    return LawPoints(np.log(f), evidence["reynolds"][rows], evidence.hydraulic_diameter[rows], weights)
 
 
-def _residual_errors(evidence: Evidence, rows: Mask, points: _Points, ks: float) -> Errors:
+def residual_errors(evidence: Evidence, rows: Mask, points: LawPoints, ks: float) -> Errors:
     """An input moves the law too: through Re, and the bore also through ks/D."""
     _, by_ks, by_reynolds = points.law(ks)
     reynolds = evidence.errors("reynolds")[rows]
@@ -68,13 +68,13 @@ def _residual_errors(evidence: Evidence, rows: Mask, points: _Points, ks: float)
 
 def fit_roughness(evidence: Evidence) -> Roughness | None:
     """None without a turbulent point of known viscosity, or if ks would exceed the pipe's radius."""
-    if not (rows := _rows(evidence)).any():
+    if not (rows := law_rows(evidence)).any():
         return None
-    points = _points(evidence, rows)
+    points = law_points(evidence, rows)
     if (ks := points.solve(points.log_f)) >= points.roughest:
         return None
     law, slope, _ = points.law(ks)
-    residuals, errors = points.log_f - law, _residual_errors(evidence, rows, points, ks)
+    residuals, errors = points.log_f - law, residual_errors(evidence, rows, points, ks)
     influence = points.weights * slope / (points.weights @ slope**2)
     spread = spread_of(residuals, slope[None], errors, points.weights)
     u95 = spread.u95(influence)
@@ -105,7 +105,7 @@ def _rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _outliers(points: _Points, ks: float) -> list[int]:
+def _outliers(points: LawPoints, ks: float) -> list[int]:
     """The worst points, if the law of the others misses them by five times those others' scatter."""
     count, sigma = len(points.log_f), points.weights**-0.5
     kept, found = np.ones(count, dtype=np.bool_), np.zeros(count, dtype=np.bool_)
@@ -134,24 +134,24 @@ def fit_drift(evidence: Evidence, ks: Roughness | None) -> Estimate | None:
 
     None if the flow rose or fell with time, since any misfit of the law would then pass for drift.
     """
-    rows = _rows(evidence) & np.isfinite(evidence.results.time)
+    rows = law_rows(evidence) & np.isfinite(evidence.results.time)
     time = evidence.results.time[rows]
     if ks is None or len(time) < 4 or np.ptp(time) < _LEAST_DRIFT_S:
         return None
     flow = evidence["flow_m3s"][rows]
     if flow.max() > 1.2 * flow.min() and abs(np.corrcoef(time, np.log(flow))[0, 1]) > _CONFOUNDED:
         return None
-    points = _points(evidence, rows)
+    points = law_points(evidence, rows)
     residuals = points.log_f - points.law(ks.best)[0]
     share = (time - time.min()) / np.ptp(time)
-    slope = fit_line(share, residuals, _residual_errors(evidence, rows, points, ks.best)).slope
+    slope = fit_line(share, residuals, residual_errors(evidence, rows, points, ks.best)).slope
     growth = float(np.exp(min(slope.value, 100)))
     return Estimate(growth - 1, slope.u95 and slope.u95 * growth, slope.points)
 
 
 def residuals_of(evidence: Evidence, ks: Roughness | None, rig: Rig) -> tuple[Residuals, ...]:
     """Against each law that applies to a usable point. Those that need a ks take the fitted one."""
-    f, reynolds, rows = evidence["f"], evidence["reynolds"], _rows(evidence)
+    f, reynolds, rows = evidence["f"], evidence["reynolds"], law_rows(evidence)
     corrugation, titles = rig.pipe.corrugation_ratio, dict(laws.TITLES)
     if corrugation is None:
         titles["morris"] += " as IMTA's pipe"

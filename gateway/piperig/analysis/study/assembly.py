@@ -108,6 +108,7 @@ def study_of_points(
         warnings=warnings,
         notes=(),
         findings=findings,
+        evidence=evidence,
     )
 
 

@@ -1,10 +1,11 @@
 """What a study holds, and the choices of method behind it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from piperig.analysis.diagnosis.findings import Finding
 from piperig.analysis.fits.estimates import Budget, Fit, Profile, ReachSummary
+from piperig.analysis.fits.evidence import Evidence
 from piperig.analysis.results import Results
 from piperig.rig import Rig, Setup
 
@@ -38,6 +39,7 @@ class Study:
     warnings: tuple[str, ...]  # what to read before publishing
     notes: tuple[str, ...]  # what was skipped or assumed in reading the sheets, and what is only physics
     findings: tuple[Finding, ...] = ()  # the gravest first; their messages are among the warnings too
+    evidence: Evidence | None = field(default=None, repr=False)  # the errors of the points that were fitted
 
     @property
     def setup(self) -> Setup:

@@ -6,16 +6,19 @@ import importlib.metadata
 import importlib.util
 import json
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from piperig.analysis.study import Study
+from piperig.language import _, current_language
 from piperig.outputs.report import tables
 from piperig.outputs.report.charts import Chart, charts_of
 from piperig.outputs.report.markup import Html, bullets, join, section, tag
 from piperig.outputs.report.record import Record, events_section, settings_section
 from piperig.outputs.report.shown import Shown, date_text
+from piperig.times import shown_time
 
 _HERE = Path(__file__).parent
 
@@ -23,25 +26,29 @@ _HERE = Path(__file__).parent
 def report_html(study: Study, record: Record) -> str:
     shown = Shown.of(study)
     charts = charts_of(shown, record.notes)
-    title = f"Friction test: {study.rig.name}"
-    version = importlib.metadata.version("piperig")
-    main = tag(
-        "main",
-        tag("h1", title),
+    title = _("Friction test: {name}", name=study.rig.name)
+    return web_page(
+        title,
+        charts,
         _introduction(shown),
         tables.results_section(study),
         section("Read before publishing", bullets(study.warnings), class_="warnings"),
         section("How the sheets were read", bullets(study.notes)),
-        tag("noscript", "The charts need JavaScript. Open this file in a web browser.") if charts else "",
-        *map(_chart, charts),
+        charts_section(charts),
         tables.budget_section(study),
         tables.reaches_section(study),
         tables.laws_section(study),
         tables.points_section(shown),
         events_section(record),
         settings_section(study, record),
-        tag("footer", f"Made by piperig {version} on {date_text(time.time())} UTC."),
     )
+
+
+def web_page(title: str, charts: Sequence[Chart], *parts: str) -> str:
+    """One whole file. ``charts`` are drawn where `charts_section` stands among the parts."""
+    version, now = importlib.metadata.version("piperig"), shown_time(time.time() * 1000)
+    footer = tag("footer", _("Made by piperig {version} on {time}.", version=version, time=now))
+    main = tag("main", tag("h1", title), *parts, footer)
     scripts = [_plotly(), _read("report.js")] if charts else []
     figures = json.dumps(
         {chart.name: chart.figure for chart in charts}, allow_nan=False, separators=(",", ":")
@@ -60,7 +67,7 @@ def report_html(study: Study, record: Record) -> str:
         tag("script", Html(figures.replace("<", "\\u003c")), type="application/json", id="figures"),
         *(tag("script", script) for script in scripts),
     )
-    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+    return f"<!DOCTYPE html>\n{tag('html', head, body, lang=current_language())}\n"
 
 
 def _introduction(shown: Shown) -> Html:
@@ -88,6 +95,11 @@ def _introduction(shown: Shown) -> Html:
             " Every ± is a 95 % interval.",
         ),
     )
+
+
+def charts_section(charts: Sequence[Chart]) -> Html:
+    advice = tag("noscript", _("The charts need JavaScript. Open this file in a web browser."))
+    return join(advice, *map(_chart, charts)) if charts else Html()
 
 
 def _chart(chart: Chart) -> Html:
