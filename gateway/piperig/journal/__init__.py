@@ -1,9 +1,23 @@
-"""Storage: raw records, the anchors that place them in time, settings and events."""
+"""Storage: raw records, the anchors that place them in time, settings, tests and events."""
 
 from piperig.journal.anchors import Anchor, Timing
 from piperig.journal.events import Event
+from piperig.journal.exclusions import Exclusion, reason_for
 from piperig.journal.journal import Journal, Track, last_time
-from piperig.journal.settings import Setting
 from piperig.journal.streams import Stream
+from piperig.journal.tests import Test
+from piperig.journal.versions import Setting
 
-__all__ = ["Anchor", "Event", "Journal", "Setting", "Stream", "Timing", "Track", "last_time"]
+__all__ = [
+    "Anchor",
+    "Event",
+    "Exclusion",
+    "Journal",
+    "Setting",
+    "Stream",
+    "Test",
+    "Timing",
+    "Track",
+    "last_time",
+    "reason_for",
+]

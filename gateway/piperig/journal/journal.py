@@ -17,11 +17,13 @@ from piperig.journal import schema
 from piperig.journal.anchors import Anchor, Anchors, Times
 from piperig.journal.blocks import Blocks
 from piperig.journal.events import Event, Events
+from piperig.journal.exclusions import EXCLUSION
 from piperig.journal.pending import Pending
 from piperig.journal.records import Records, ranges
 from piperig.journal.runs import Runs
 from piperig.journal.settings import Setting, Settings
 from piperig.journal.streams import Stream, Streams
+from piperig.journal.tests import Tests
 from piperig.rig import Rig
 from piperig.rig.differences import differences, in_words
 
@@ -62,6 +64,7 @@ class Journal:
         self.anchors = Anchors(self._db)
         self.runs = Runs(self._db)
         self.settings = Settings(self._db)
+        self.tests = Tests(self.settings.tests)
         self.pending = Pending(self._db)
         self.events = Events(self._db, self.pending)
 
@@ -176,9 +179,15 @@ class Journal:
         if end and (times := self.anchors.utc(stream, first * stream.period_ms, end * stream.period_ms)):
             self.streams.note_times(stream, *times)
 
-    def add_setting(self, setting: Setting) -> None:
-        self.settings.insert(setting)
-        self.mark_all(since_ms=setting.holds_from_ms)
+    def add_setting(self, setting: Setting) -> int:
+        """Returns its id."""
+        self.mark_reach(setting)
+        return self.settings.insert(setting)
+
+    def mark_reach(self, setting: Setting) -> None:
+        """Have the outputs take again the rows that a setting bears on."""
+        if setting.kind != EXCLUSION:
+            self.mark_all(since_ms=setting.holds_from_ms)
 
     def refuse_mixing(self, rig: Rig) -> None:
         """Emulated readings among real ones would be believable, and wrong."""

@@ -46,7 +46,10 @@ class Runs:
             "UPDATE runs SET gap_ms = gap_ms - ?2 WHERE id = ?1 + 1",
             "UPDATE anchors SET utc_ms = utc_ms + ?2 WHERE run = ?1",
             "UPDATE events SET time_ms = time_ms + ?2 WHERE run = ?1",
-            "UPDATE settings SET recorded_ms = recorded_ms + ?2,"
-            " holds_from_ms = holds_from_ms + iif(holds_from_ms = recorded_ms, ?2, 0) WHERE run = ?1",
+            # Times that the run's clock gave move, wherever they were used since: a test's start is also
+            # where its corrections begin. Times that a person typed stay.
+            "UPDATE settings SET holds_from_ms = holds_from_ms + ?2 WHERE holds_from_ms IN"
+            " (SELECT recorded_ms FROM settings WHERE run = ?1 AND holds_from_ms = recorded_ms)",
+            "UPDATE settings SET recorded_ms = recorded_ms + ?2 WHERE run = ?1",
         ):
             self._db.execute(statement, (run, by_ms))

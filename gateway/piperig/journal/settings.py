@@ -1,70 +1,24 @@
-"""The rig file and the cells' corrections, each with the time from which it holds."""
+"""The table of settings: rig files, the cells' corrections, tests and exclusions. Rows are only ever added.
 
-import functools
+Two kinds of row speak of other rows: ``until`` ends one, and ``change`` records who stored some, or takes
+some back.
+"""
+
 import json
 import sqlite3
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
+from piperig.journal.exclusions import Exclusion, exclusions_of
 from piperig.journal.runs import LATEST_RUN
-from piperig.rig import Rig, Setup, rig_from_document
-from piperig.rig.calibration import setup_from
-from piperig.rig.corrections import CALIBRATION, ZERO, Calibration, Zero
+from piperig.journal.setups import setups_of
+from piperig.journal.tests import Test, tests_of
+from piperig.journal.versions import Setting, as_start, in_force
+from piperig.rig import Setup
 
+__all__ = ["CHANGE", "Setting", "Settings", "in_force", "setups_of"]
 
-@dataclass(frozen=True)
-class Setting:
-    """At any time, the one in force is the last stored of its kind and name that holds by then."""
-
-    kind: str
-    name: str
-    value: Any  # anything that JSON can hold
-    recorded_ms: int
-    holds_from_ms: int | None  # None: since ever
-
-    def describe(self) -> str:
-        """In plain text, without the time from which it holds."""
-        if self.kind == ZERO:
-            return Zero.model_validate(self.value).describe()
-        if self.kind == CALIBRATION:
-            return Calibration.model_validate(self.value).describe()
-        return f"The rig file of {self.value['rig']['name']}." if self.kind == "rig" else f"A {self.kind}."
-
-
-def in_force(history: Sequence[Setting], time_ms: int | None) -> dict[tuple[str, str], Setting]:
-    """The settings that hold at a time, by kind and name. None is the beginning."""
-    return {
-        (s.kind, s.name): s
-        for s in history
-        if s.holds_from_ms is None or (time_ms is not None and s.holds_from_ms <= time_ms)
-    }
-
-
-def setups_of(history: Sequence[Setting]) -> list[tuple[int | None, Setup]]:
-    """Each setup with the time from which it holds, oldest first. The first holds since ever."""
-    rigs: dict[int, Rig] = {}
-
-    @functools.cache
-    def rig_at(time_ms: int | None) -> Rig:
-        document = in_force(history, time_ms)["rig", ""].value
-        if id(document) not in rigs:
-            rigs[id(document)] = rig_from_document(document, "The rig file in the journal")
-        return rigs[id(document)]
-
-    changes = sorted({s.holds_from_ms for s in history if s.holds_from_ms is not None})
-    setups: list[tuple[int | None, Setup]] = []
-    for start in [None, *changes] if history else []:
-        calibrations, zero = [], None
-        for s in in_force(history, start).values():
-            if s.kind == CALIBRATION:
-                calibrations.append((Calibration.model_validate(s.value), rig_at(s.recorded_ms)))
-            elif s.kind == ZERO:
-                zero = Zero.model_validate(s.value), rig_at(s.recorded_ms)
-        setup = setup_from(rig_at(start), calibrations, zero)
-        if not setups or setup != setups[-1][1]:
-            setups.append((start, setup))
-    return setups
+CHANGE, _UNTIL = "change", "until"
 
 
 class Settings:
@@ -72,15 +26,17 @@ class Settings:
         self._db = db
         self._stamp: object = None
         self._setups: list[tuple[int | None, Setup]] = []
+        self._tests: list[Test] = []
+        self._standing: list[Setting] = []
 
     def forget(self) -> None:
         self._stamp = None
 
-    def insert(self, setting: Setting) -> None:
-        """Only for `Journal.add_setting`, which also tells the outputs."""
-        self._db.execute(
+    def insert(self, setting: Setting) -> int:
+        """Only for `Journal.add_setting`, which also tells the outputs. Returns its id."""
+        (number,) = self._db.execute(
             "INSERT INTO settings (kind, name, holds_from_ms, recorded_ms, run, value)"
-            f" VALUES (?, ?, ?, ?, {LATEST_RUN}, ?)",
+            f" VALUES (?, ?, ?, ?, {LATEST_RUN}, ?) RETURNING id",
             (
                 setting.kind,
                 setting.name,
@@ -88,21 +44,61 @@ class Settings:
                 setting.recorded_ms,
                 json.dumps(setting.value, allow_nan=False),
             ),
-        )
+        ).fetchone()
+        if setting.holds_until_ms is not None:
+            self.insert(Setting(_UNTIL, "", number, setting.recorded_ms, setting.holds_until_ms))
+        return int(number)
+
+    def stored(self) -> list[Setting]:
+        """All that was ever stored, in that order, whether it was taken back or not."""
+        query = "SELECT kind, name, value, recorded_ms, holds_from_ms, id FROM settings ORDER BY id"
+        rows = [
+            Setting(kind, name, json.loads(value), *times, id=number)
+            for kind, name, value, *times, number in self._db.execute(query)
+        ]
+        ends = {row.value: row.holds_from_ms for row in rows if row.kind == _UNTIL}
+        return [replace(row, holds_until_ms=ends.get(row.id)) for row in rows if row.kind != _UNTIL]
 
     def history(self) -> list[Setting]:
-        """Every setting, in the order of storing."""
-        rows = self._db.execute(
-            "SELECT kind, name, value, recorded_ms, holds_from_ms FROM settings ORDER BY id"
-        )
-        return [Setting(kind, name, json.loads(value), *times) for kind, name, value, *times in rows]
+        """Every setting that was not taken back, in the order of storing."""
+        return [setting for setting in standing(self.stored()) if setting.kind != CHANGE]
 
     def setups(self) -> list[tuple[int | None, Setup]]:
         """As `setups_of` gives them."""
-        stamp = self._db.execute("SELECT max(id), total(holds_from_ms) FROM settings").fetchone()
-        if stamp != self._stamp:
-            self._setups, self._stamp = setups_of(self.history()), stamp
+        self._refresh()
         return self._setups
 
     def current(self) -> Setup:
         return self.setups()[-1][1]
+
+    def at(self, time_ms: int | None) -> Setup:
+        return [setup for since, setup in self.setups() if as_start(since) <= as_start(time_ms)][-1]
+
+    def tests(self) -> list[Test]:
+        self._refresh()
+        return self._tests
+
+    def exclusions(self, start_ms: int | None = None, end_ms: int | None = None) -> list[Exclusion]:
+        """Those that reach into a range of time, earliest first."""
+        self._refresh()
+        return exclusions_of(self._standing, start_ms, end_ms)
+
+    def stamp(self) -> Any:
+        """Another value whenever anything is stored, or moved in time."""
+        return self._db.execute("SELECT max(id), total(holds_from_ms) FROM settings").fetchone()
+
+    def _refresh(self) -> None:
+        if (stamp := self.stamp()) != self._stamp:
+            history = self.history()
+            if history != self._standing or self._stamp is None:
+                self._setups, self._tests, self._standing = setups_of(history), tests_of(history), history
+            self._stamp = stamp
+
+
+def standing(stored: list[Setting]) -> list[Setting]:
+    """Those that are not taken back. An undoing that was itself undone takes nothing back."""
+    withdrawn: set[int] = set()
+    for setting in reversed(stored):
+        if setting.kind == CHANGE and setting.id not in withdrawn:
+            withdrawn.update(setting.value.get("withdraws", ()))
+    return [setting for setting in stored if setting.id not in withdrawn]

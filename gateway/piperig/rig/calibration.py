@@ -2,10 +2,10 @@
 
 import math
 import statistics
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from piperig.rig.corrections import Calibration, Zero, ZeroedCell
+from piperig.rig.corrections import Calibration, Cell, Zero, ZeroedCell
 from piperig.rig.model import Rig, Tap
 
 DIFFERENTIAL = "head_loss"  # what a cell between the first tap and the last measures
@@ -31,22 +31,25 @@ class Setup:
 
     rig: Rig
     corrections: Mapping[str, Correction] = field(default_factory=dict)
+    test: str | None = None  # the name of its test; None between tests, and for a sheet
 
 
 def setup_from(
-    rig: Rig, calibrations: Iterable[tuple[Calibration, Rig]] = (), zero: tuple[Zero, Rig] | None = None
+    rig: Rig,
+    calibrations: Iterable[tuple[Calibration, Rig]] = (),
+    zero: tuple[Zero, Rig] | None = None,
+    swapped: Collection[str] = (),
 ) -> Setup:
     """A rig under its calibrations and its zero.
 
     Each of those comes with the rig as it stood when it was taken, by all that is known now. So a level that
     is corrected for the past is not corrected twice, and a cell that was moved since loses its zero.
+    So does one whose wiring is in ``swapped``: another cell has taken its place.
     """
-    calibrations = [(calibration, then) for calibration, then in calibrations if calibration.points]
-    lines = {
-        calibration.cell.wiring: _line(calibration, then)
-        for calibration, then in calibrations
-        if calibration.cell.name_in(rig)
-    }
+    calibrations = [
+        (one, then) for one, then in calibrations if one.points and _is_there(one.cell, rig, then)
+    ]
+    lines = {calibration.cell.wiring: _line(calibration, then) for calibration, then in calibrations}
     corrections = {
         name: lines[calibration.cell.wiring]
         for calibration, _ in calibrations
@@ -54,8 +57,10 @@ def setup_from(
     }
     if zero:
         stored, then = zero
-        for cell, correction in _zeroed(stored, then, lines).items():
-            name, before = cell.name_in(rig), cell.name_in(then)
+        kept = {cell for cell in stored.cells if cell.wiring not in swapped and _is_there(cell, rig, then)}
+        own = {cell.wiring: lines[cell.wiring] for cell in kept if cell.wiring in lines}
+        for cell, correction in _zeroed(stored, then, own).items():
+            name, before = cell.name_in(rig) if cell in kept else None, cell.name_in(then)
             if name and before and _in_place(rig, name, then, before):
                 corrections[name] = correction
     return Setup(rig, corrections)
@@ -68,6 +73,15 @@ def tap_named(rig: Rig, name: str | None) -> Tap | None:
 def sensor_height(rig: Rig, tap: Tap) -> float:
     """Above the pipe's axis, or its invert in a free-surface rig."""
     return rig.sensor_level(tap) - rig.pipe_level(tap.position)
+
+
+def _is_there(cell: Cell, rig: Rig, then: Rig) -> bool:
+    """A cell of another range is another cell, even at the same address."""
+    name, before = cell.name_in(rig), cell.name_in(then)
+    if not (name and before):
+        return bool(name)
+    now, old = rig.instruments[name].range, then.instruments[before].range
+    return not (now and old) or math.isclose(now.full_scale, old.full_scale, rel_tol=1e-3)
 
 
 def _line(calibration: Calibration, then: Rig) -> Correction:

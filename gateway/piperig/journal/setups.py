@@ -1,0 +1,94 @@
+"""From the history of the settings to the setup that holds at each time."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+
+from piperig.journal.exclusions import EXCLUSION
+from piperig.journal.tests import Test, tests_of
+from piperig.journal.versions import RIG, Setting, as_end, as_start, in_force, moments
+from piperig.rig import Rig, Setup, rig_from_document
+from piperig.rig.calibration import setup_from
+from piperig.rig.corrections import CALIBRATION, ZERO, Calibration, Zero
+
+CELL = "cell"  # the kind of setting that says that a cell's serial number changed; its name is the wiring
+
+
+def setups_of(history: Sequence[Setting]) -> list[tuple[int | None, Setup]]:
+    """Each setup with the time from which it holds, oldest first. The first holds since ever."""
+    tests, history = tests_of(history), as_held(history)
+    swaps = sorted((s for s in history if s.kind == CELL), key=lambda s: as_start(s.holds_from_ms))
+    rigs: dict[int, Rig] = {}
+
+    @functools.cache
+    def rig_at(time_ms: int | None) -> Rig:
+        document = in_force(history, time_ms)[RIG, ""].value
+        if id(document) not in rigs:
+            rigs[id(document)] = rig_from_document(document, "The rig file in the journal")
+        return rigs[id(document)]
+
+    def swapped(setting: Setting, time_ms: int | None) -> set[str]:
+        """The wirings that have another cell at this time than when the setting was measured."""
+        then, now = (_serials(swaps, ms) for ms in (_measured_ms(setting), time_ms))
+        return {wiring for wiring in now if now[wiring] != then[wiring]}
+
+    setups: list[tuple[int | None, Setup]] = []
+    for start in [None, *moments(s for s in history if s.kind != EXCLUSION)] if tests else []:
+        calibrations, zero, lapsed = [], None, set()
+        for s in in_force(history, start).values():
+            if s.kind == CALIBRATION and s.name not in swapped(s, start):
+                calibrations.append((Calibration.model_validate(s.value), rig_at(_made_for_ms(s))))
+            elif s.kind == ZERO:
+                zero, lapsed = (Zero.model_validate(s.value), rig_at(_made_for_ms(s))), swapped(s, start)
+        test = next((test.name for test in tests if test.holds(start)), None)
+        setup = replace(setup_from(rig_at(start), calibrations, zero, lapsed), test=test)
+        if not setups or setup != setups[-1][1]:
+            setups.append((start, setup))
+    return setups
+
+
+def as_held(history: Sequence[Setting]) -> list[Setting]:
+    """The history, with each zero cut to its own test."""
+    tests = tests_of(history)
+    return [_in_its_test(s, tests) if s.kind == ZERO and s.value.get("cells") else s for s in history]
+
+
+def _in_its_test(zero: Setting, tests: Sequence[Test]) -> Setting:
+    """Its test is the one nearest to its readings, of those that it was stored for.
+
+    One that is taken between two tests serves the next.
+    """
+    moment = min(max(_measured_ms(zero), as_start(zero.holds_from_ms)), as_end(zero.holds_until_ms) - 1)
+    after_ms = next((t.end_ms for t in reversed(tests) if as_end(t.end_ms) <= moment), None)
+    until_ms = next((t.end_ms for t in tests if moment < as_end(t.end_ms)), None)
+    return replace(
+        zero,
+        holds_from_ms=max(zero.holds_from_ms, after_ms, key=as_start),
+        holds_until_ms=min(zero.holds_until_ms, until_ms, key=as_end),
+    )
+
+
+def _measured_ms(setting: Setting) -> int:
+    """A date is cut to the second, so the readings began before the end of that second."""
+    try:
+        return min(
+            round(datetime.fromisoformat(setting.value["date"]).timestamp()) * 1000 + 999, setting.recorded_ms
+        )
+    except (KeyError, ValueError):
+        return setting.recorded_ms
+
+
+def _made_for_ms(setting: Setting) -> int:
+    """When the rig file held that a zero or calibration was worked out with."""
+    return (
+        setting.recorded_ms
+        if setting.holds_until_ms is None
+        else min(setting.recorded_ms, setting.holds_until_ms - 1)
+    )
+
+
+def _serials(swaps: Sequence[Setting], time_ms: int | None) -> dict[str, int]:
+    """By wiring, for the cells that were ever swapped."""
+    first = {s.name: s.value["before"] for s in reversed(swaps)}
+    return first | {s.name: s.value["after"] for s in swaps if s.holds_at(time_ms)}
