@@ -21,7 +21,7 @@ MOVED = {
     "analysis.health": "analysis.health.snapshot",
     "analysis.laws": "analysis.fits.laws",
     "analysis.ledger": "analysis.health.ledger",
-    "analysis.measured": "analysis.results.measured",
+    "analysis.measured": "analysis.results.measured analysis.results.flow",
     "analysis.piezometers": "analysis.calibration.piezometers",
     "analysis.plan": "analysis.plan.prediction",
     "analysis.plateaus": "analysis.steady.plateaus",

@@ -20,6 +20,7 @@ from piperig.hydraulics.friction import (
     shear_velocity,
     sublayer_thickness,
 )
+from piperig.hydraulics.meters import curve_by_head, curve_by_rate, head_of_mean_flow, throat_flow, valve_flow
 from piperig.hydraulics.outfall import free_outfall_depths
 from piperig.hydraulics.regimes import REGIMES, SURFACES, WALLS, flow_regime, surface_regime, wall_regime
 from piperig.hydraulics.sections import WettedSection, critical_depth, froude, pipe_area, wetted_section
@@ -38,6 +39,8 @@ __all__ = [
     "WettedSection",
     "colebrook_f",
     "critical_depth",
+    "curve_by_head",
+    "curve_by_rate",
     "darcy_f",
     "expected_f",
     "f_u95",
@@ -46,6 +49,7 @@ __all__ = [
     "friction_gradient",
     "froude",
     "hazen_williams_c",
+    "head_of_mean_flow",
     "laminar_f",
     "laminar_profile",
     "manning_n",
@@ -62,6 +66,8 @@ __all__ = [
     "sublayer_thickness",
     "surface_regime",
     "surge_head",
+    "throat_flow",
+    "valve_flow",
     "wall_regime",
     "wall_shear",
     "water_density",

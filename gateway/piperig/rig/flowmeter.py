@@ -1,5 +1,6 @@
 """The rig file's flowmeter."""
 
+import math
 import re
 import struct
 from typing import Annotated, Literal, Self
@@ -10,6 +11,7 @@ from piperig.rig.fields import Accuracy, Duration, Range, Section, accuracy_of, 
 from piperig.rig.instruments import FLOWMETER, Instrument
 from piperig.rig.line_pattern import FLOW, compile_pattern
 from piperig.rig.sensors import FlowSensor
+from piperig.rig.small_meters import DifferentialMeter, PulseMeter
 from piperig.rig.units import Unit, parse_unit
 
 RAW = "raw"  # the unit of a stream that holds a meter's bare numbers
@@ -66,9 +68,9 @@ class StatusRegister(Register):
 
 
 class Flowmeter(Instrument):
-    """Read by the gateway through ``driver``, or elsewhere through ``sensor``.
+    """Read by the gateway through ``driver``, elsewhere through ``sensor``, or by its raw signal.
 
-    With neither, the table only gives the accuracy of the flows in a sheet.
+    With none of them, the table only gives the accuracy of the flows in a sheet.
     """
 
     kinds = ("flow",)
@@ -76,6 +78,8 @@ class Flowmeter(Instrument):
     driver: Literal["tuf2000m", "modbus", "text"] | None = None
     port: str | None = None
     sensor: FlowSensor | None = None
+    pulse: PulseMeter | None = None
+    differential: DifferentialMeter | None = None
     baud: int = Field(default=9600, ge=300, le=115200)
     parity: Literal["none", "even", "odd"] = "none"
     data_bits: Literal[7, 8] = 8
@@ -104,6 +108,14 @@ class Flowmeter(Instrument):
     @property
     def channel(self) -> str:
         return FLOWMETER
+
+    @property
+    def known_flows(self) -> tuple[float, float]:
+        """The lowest and highest flow that both its range and its calibration cover."""
+        low, high = (max(self.range.low, 0.0), self.range.high) if self.range else (0.0, math.inf)
+        if (meter := self.pulse or self.differential) and (curve := meter.calibration):
+            return max(low, curve.flows[0]), min(high, curve.flows[-1])
+        return low, high
 
     def conversion(self, unit: str) -> Unit:
         """The journal keeps a general driver's bare numbers, so a wrong unit can be put right afterwards."""
@@ -167,6 +179,17 @@ class Flowmeter(Instrument):
             raise ValueError("address must be from 1 to 247 on a serial line")
         if self.data_bits == 7 and self.driver != "text" and self.protocol == "rtu":
             raise ValueError("Modbus RTU needs data_bits = 8")
+        return self
+
+    @model_validator(mode="after")
+    def _one_meter(self) -> Self:
+        if (self.pulse and self.differential) or (
+            (self.pulse or self.differential) and (self.driver or self.sensor)
+        ):
+            raise ValueError(
+                "a rig has one flowmeter: keep one of driver, sensor, [flowmeter.pulse] and "
+                "[flowmeter.differential]. A differential meter's cell goes under the last"
+            )
         return self
 
     @model_validator(mode="after")

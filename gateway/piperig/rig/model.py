@@ -37,7 +37,10 @@ from piperig.rig.web import Web
 from piperig.times import zone_named
 
 # What a rig measures besides its taps. Taps share this namespace in readings and sheets.
-QUANTITIES = ("time", "flow", "temperature", "head_loss", "pressure_drop", "manometer", "weir_head")
+_RESERVED = ("time", "flow", "temperature", "head_loss", "pressure_drop", "manometer", "weir_head")
+_METER_SIGNALS = ("pulse_rate", "meter_head")  # a rig without such a meter may call a tap so
+QUANTITIES = (*_RESERVED, *_METER_SIGNALS)
+FLOWS = ("flow", *_METER_SIGNALS, "weir_head")  # each gives the flow; the first that has a reading counts
 
 
 class General(Section):
@@ -247,6 +250,10 @@ class Rig(Section):
             found["temperature"] = self.thermometer.sensor
         if self.flowmeter and (self.flowmeter.driver or self.flowmeter.sensor):
             found["flow"] = self.flowmeter.sensor or self.flowmeter
+        if self.flowmeter and self.flowmeter.pulse and (counter := self.flowmeter.pulse.sensor):
+            found["pulse_rate"] = counter
+        if self.flowmeter and self.flowmeter.differential and (cell := self.flowmeter.differential.sensor):
+            found["meter_head"] = cell
         return found
 
     @field_validator("taps")
@@ -267,11 +274,20 @@ class Rig(Section):
             raise ValueError("a free surface needs the depth at each tap, so [differential] cannot serve")
         if self.pipe.roughness and self.pipe.roughness >= self.pipe.diameter / 2:
             raise ValueError("pipe.roughness is as large as the pipe's radius; check its unit")
+        meter = self.flowmeter.differential if self.flowmeter else None
+        if meter and meter.throat and meter.throat > 0.9 * (meter.inlet or self.pipe.diameter):
+            raise ValueError(
+                "flowmeter.differential.throat must be well under the bore before it; check its unit, or "
+                "give that bore as inlet if it is not the pipe's"
+            )
         return self
 
     @model_validator(mode="after")
     def _names_are_distinct(self) -> Self:
-        taps = Counter([*QUANTITIES, *(tap.name.casefold() for tap in self.taps)])
+        by_signal = self.flowmeter and (self.flowmeter.pulse or self.flowmeter.differential)
+        taps = Counter(
+            [*(QUANTITIES if by_signal else _RESERVED), *(tap.name.casefold() for tap in self.taps)]
+        )
         nodes = Counter([FLOWMETER, *(node.name for node in self.nodes)])
         for what, counts in (("tap", taps), ("node", nodes)):
             name, count = counts.most_common(1)[0]

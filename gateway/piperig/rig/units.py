@@ -34,6 +34,7 @@ SPELLINGS: dict[str, dict[str, float]] = {
     },
     "time": {"s": 1, "ms": 1e-3, "min": 60, "h": 3600, "d": 86400, "day": 86400, "days": 86400},
     "temperature": {"°C": 1, "degC": 1, "C": 1, "K": 1, "°F": 5 / 9, "degF": 5 / 9, "F": 5 / 9},
+    "frequency": {"Hz": 1, "kHz": 1e3, "1/s": 1},
     "velocity": {"m/s": 1},
     "acceleration": {"m/s2": 1},
     "density": {"kg/m3": 1, "g/cm3": 1e3, "kg/L": 1e3},

@@ -1,19 +1,20 @@
 """Readings in, results out: the one computation behind live rows, late data, export, sheets and plans.
 
-`grid` puts records side by side as `readings`. `measured` finds the liquid, the flow and the heads, `reach`
-balances their energy, and `computation` gives the `table` of results with their `uncertainty`.
+`grid` puts records side by side as `readings`. `measured` finds the liquid and the heads and `flow` the flow,
+`reach` balances their energy, and `computation` gives the `table` of results with their `uncertainty`.
 """
 
 from piperig.analysis.results.computation import Workings, budget, compute, workings
+from piperig.analysis.results.flow import read_flow
 from piperig.analysis.results.grid import SPOILED, readings_on_grid
 from piperig.analysis.results.measured import (
     ASSUMED_TEMPERATURE,
     FASTEST,
     Liquid,
     Mask,
-    read_flow,
     read_liquid,
 )
+from piperig.analysis.results.meter_laws import flow_of_head, flow_of_pulses, head_per_length, mean_head
 from piperig.analysis.results.reach import PartFullReach
 from piperig.analysis.results.readings import Channel, Flag, Floats, Readings, Rows, flag_names
 from piperig.analysis.results.scatter import quantile, spikes, standard_error
@@ -54,8 +55,12 @@ __all__ = [
     "compute",
     "direct_signals",
     "flag_names",
+    "flow_of_head",
+    "flow_of_pulses",
+    "head_per_length",
     "iso_time",
     "mark_unsteady",
+    "mean_head",
     "metres_per_unit",
     "missing_keys",
     "quantile",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from piperig import hydraulics
+from piperig.analysis.results.flow import read_flow
 from piperig.analysis.results.measured import (
     FASTEST,
     Head,
@@ -14,7 +15,6 @@ from piperig.analysis.results.measured import (
     Measured,
     raise_flag,
     read_drop,
-    read_flow,
     read_liquid,
     read_tap,
 )
@@ -115,7 +115,7 @@ def _balance(readings: Readings, setup: Setup, ends: tuple[str, str] | None, sec
     rig, flags = setup.rig, readings.flags.astype(np.uint32)
     joined = flags & np.uint32(Flag.NOT_JOINED) == 0
     liquid = read_liquid(readings, rig, flags)
-    flow = read_flow(readings, rig, liquid, flags)
+    flow = read_flow(readings, rig, liquid, flags, setup.corrections)
     every_head = [read_tap(readings, setup, tap, liquid, flags) for tap in rig.taps]
     levels = {tap.name: _level(rig, tap, head) for tap, head in zip(rig.taps, every_head, strict=True)}
 

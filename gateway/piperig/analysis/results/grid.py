@@ -5,11 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from piperig import hydraulics
+from piperig.analysis.results.flow import COUNT_ERROR
+from piperig.analysis.results.measured import RECTANGULAR
 from piperig.analysis.results.readings import Channel, Flag, Flags, Floats, Readings
 from piperig.journal import Journal, Timing, Track
 from piperig.journal.records import lengthen
 from piperig.rig import Correction, Setup
 from piperig.rig.instruments import Instrument
+from piperig.rig.model import FLOWS
 from piperig_node import frames
 
 Indices = NDArray[np.intp]
@@ -46,13 +50,16 @@ class _Placed:
 
 
 def readings_on_grid(
-    journal: Journal, setup: Setup, start_ms: int, end_ms: int
+    journal: Journal, setup: Setup, start_ms: int, end_ms: int, *, plain_means: bool = False
 ) -> tuple[Readings, NDArray[np.bool_]]:
-    """A row for each period between two lines of the grid, and which of the rows any source recorded."""
+    """A row for each period between two lines of the grid, and which of the rows any source recorded.
+
+    A meter's differential is the one that gives the period's mean flow, unless ``plain_means``.
+    """
     rig, period_ms = setup.rig, setup.rig.period_ms
     count = (end_ms - start_ms) // period_ms
     placed = _place(journal, setup, start_ms, count)
-    channels = {name: _channel(name, setup, placed, count) for name in rig.instruments}
+    channels = {name: _channel(name, setup, placed, count, plain_means) for name in rig.instruments}
     flags, recorded = np.zeros(count, np.uint32), np.zeros(count, bool)
     several_sources = len({instrument.source for instrument in rig.instruments.values()}) > 1
     for each in placed:
@@ -78,7 +85,9 @@ def _place(journal: Journal, setup: Setup, start_ms: int, count: int) -> list[_P
     return [_Placed.of(track, start_ms, period_ms, count) for track in tracks]
 
 
-def _channel(name: str, setup: Setup, placed: list[_Placed], count: int) -> Channel:
+def _channel(
+    name: str, setup: Setup, placed: list[_Placed], count: int, plain_means: bool = False
+) -> Channel:
     instrument = setup.rig.instruments[name]
     correction = setup.corrections.get(name, Correction())
     value, error, low, high = np.full((4, count), np.nan)
@@ -92,9 +101,16 @@ def _channel(name: str, setup: Setup, placed: list[_Placed], count: int) -> Chan
         offset -= setup.rig.datum(name, kind)
         scale, offset = scale * correction.gain, offset * correction.gain + correction.offset
         mean, spread, below, above = calibrated(raw, scale, offset)
+        scatter = spread / np.sqrt(np.maximum(raw["count"], 1))
+        if kind == "frequency":  # a sample is the count of a whole period, so nothing between them is missed
+            scatter = COUNT_ERROR / (np.maximum(raw["count"], 1) * (each.track.stream.period_ms / 1000))
+        elif name == "meter_head" and not plain_means:
+            # The spread may be the cell's own noise, so the shift is in doubt by its whole size.
+            plain, mean = mean, hydraulics.head_of_mean_flow(mean, spread)
+            scatter = np.hypot(scatter, (plain - mean) * RECTANGULAR)
         rows, records = each.rows, each.records
         value[rows], low[rows], high[rows] = mean[records], below[records], above[records]
-        error[rows] = (spread / np.sqrt(np.maximum(raw["count"], 1)))[records]
+        error[rows] = scatter[records]
         not_due[rows] = ((raw["count"] == 0) & (raw["status"] == 0))[records]
         np.fmin.at(low, each.passed_rows, below[each.passed])
         np.fmax.at(high, each.passed_rows, above[each.passed])
@@ -152,7 +168,7 @@ def _match_averaged(
     averaged &= track.records["channels"]["count"][each.records].any(axis=1)
     rows, records = each.rows[averaged], each.records[averaged]
     flags[rows] |= np.uint32(Flag.AVERAGED)
-    name = "flow" if "flow" in channels else "weir_head"
+    name = next((name for name in FLOWS if name in channels), "flow")
     if not len(rows) or name not in channels or rig.instruments[name].source == track.stream.source:
         return
     used, which = np.unique(records, return_inverse=True)

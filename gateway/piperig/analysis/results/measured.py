@@ -1,6 +1,6 @@
-"""From channels to what the formulas need: the liquid, the flow and the heads, each with its doubts."""
+"""From channels to what the formulas need: the liquid and the heads, each with its doubts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +9,7 @@ from piperig import hydraulics
 from piperig.analysis.results.readings import Flag, Flags, Floats, Readings
 from piperig.errors import UserError
 from piperig.rig import Correction, Rig, Setup, Tap
-from piperig.rig.analog import Analog
 from piperig.rig.fields import Accuracy, Range
-from piperig.rig.model import Weir
 
 Mask = NDArray[np.bool_]
 
@@ -72,17 +70,17 @@ def from_limit(limit: float | None) -> float | None:
     return None if limit is None else limit * RECTANGULAR
 
 
-def _only(rows: Mask, size: Floats | float | None) -> Floats | None:
+def only(rows: Mask, size: Floats | float | None) -> Floats | None:
     return None if size is None else np.where(rows & np.isfinite(size), size, 0.0)
 
 
-def _checked(value: Floats, low: Floats | float, high: Floats | float, flags: Flags) -> tuple[Floats, Mask]:
+def checked(value: Floats, low: Floats | float, high: Floats | float, flags: Flags) -> tuple[Floats, Mask]:
     healthy = (value >= low) & (value <= high)
     raise_flag(flags, Flag.SENSOR_FAULT, ~healthy)
     return np.where(healthy, value, np.nan), healthy
 
 
-def _accuracy(accuracy: Accuracy | None, span: Range | None, value: Floats) -> Floats | None:
+def from_accuracy(accuracy: Accuracy | None, span: Range | None, value: Floats) -> Floats | None:
     if accuracy is None:
         return None
     fixed = accuracy.absolute + (accuracy.of_full_scale * span.full_scale if span else 0.0)
@@ -97,15 +95,15 @@ def read_liquid(readings: Readings, rig: Rig, flags: Flags) -> Liquid:
     if channel := readings.channels.get("temperature"):
         # A thermometer in iced water may read a little below zero.
         low, high = (-1, 100) if water.density is None else (-273, 1000)
-        value, measured = _checked(channel.value, low, high, flags)
+        value, measured = checked(channel.value, low, high, flags)
         sensor = rig.thermometer.sensor if rig.thermometer else None
-        size = _accuracy(sensor.accuracy, sensor.range, value) if sensor else None
+        size = from_accuracy(sensor.accuracy, sensor.range, value) if sensor else None
         size_or_stated = from_limit(water.temperature_tolerance) if size is None else size
-        doubts.append(Doubt("temperature", "thermometer", _only(measured, size_or_stated)))
-        doubts.append(Doubt("scatter", "temperature", _only(measured, channel.error)))
+        doubts.append(Doubt("temperature", "thermometer", only(measured, size_or_stated)))
+        doubts.append(Doubt("scatter", "temperature", only(measured, channel.error)))
     if not measured.all():
         tolerance = water.temperature_tolerance if stated else ASSUMED_TOLERANCE
-        doubts.append(Doubt("temperature", "water.temperature", _only(~measured, from_limit(tolerance))))
+        doubts.append(Doubt("temperature", "water.temperature", only(~measured, from_limit(tolerance))))
     if water.temperature is not None:
         value = np.where(measured, value, water.temperature)
 
@@ -145,12 +143,12 @@ def read_head(
     channel = readings.channels[name]
     from_pressure, scale = channel.kind == "pressure", metres(channel.kind)
     low = np.maximum(lowest_pressure * scale, -_HIGHEST_HEAD) if from_pressure else -_HIGHEST_HEAD
-    value, healthy = _checked(channel.value * scale, low, _HIGHEST_HEAD, flags)
-    doubts = [Doubt("scatter", name, _only(healthy, channel.error * scale))]
+    value, healthy = checked(channel.value * scale, low, _HIGHEST_HEAD, flags)
+    doubts = [Doubt("scatter", name, only(healthy, channel.error * scale))]
     zeroed_at = correction.zeroed_at if correction else None
     full_scale = span.full_scale * metres(span.kind) if span else 0.0
     if correction and zeroed_at is not None:
-        doubts.append(Doubt("zero", name, _only(healthy, correction.zero_error * scale)))
+        doubts.append(Doubt("zero", name, only(healthy, correction.zero_error * scale)))
         # Without the drift, any loss at all would seem measurable for ever after a zero.
         if stated := drift or accuracy:
             whole = full_scale if span else np.maximum(np.abs(zeroed_at * scale), 1.0)
@@ -158,7 +156,7 @@ def read_head(
                 stated.absolute * metres(stated.kind) + (stated.of_reading + stated.of_full_scale) * whole
             )
             size = RECTANGULAR * strays * (1.0 if drift else _DRIFT_SHARE)
-            doubts.append(Doubt("zero", f"drift of {name}", _only(healthy, size)))
+            doubts.append(Doubt("zero", f"drift of {name}", only(healthy, size)))
     if accuracy is None:
         return Head(value, (*doubts, Doubt("sensor", name, None)), from_pressure, 0.0, zeroed_at is not None)
 
@@ -170,7 +168,7 @@ def read_head(
         # range nothing says how much of a fixed limit is gain, so all of it stays.
         change = value - zeroed_at * scale
         limit = accuracy.of_reading * change + fixed * (change / full_scale if span else np.sign(change))
-    doubts.append(Doubt("sensor", name, _only(healthy, limit * RECTANGULAR)))
+    doubts.append(Doubt("sensor", name, only(healthy, limit * RECTANGULAR)))
     offset = RECTANGULAR * float(np.max(fixed, initial=0.0))
     return Head(value, tuple(doubts), from_pressure, offset, zeroed_at is not None)
 
@@ -248,7 +246,7 @@ def read_drop(readings: Readings, setup: Setup, liquid: Liquid, flags: Flags) ->
                 own += _level_doubts(rig)
         used = np.isnan(value) & np.isfinite(drop)
         value = np.where(used, drop, value)
-        doubts += [Doubt(doubt.group, doubt.name, _only(used, doubt.size)) for doubt in own]
+        doubts += [Doubt(doubt.group, doubt.name, only(used, doubt.size)) for doubt in own]
     return Measured(value, tuple(doubts)) if names else None
 
 
@@ -262,63 +260,3 @@ def _level_doubts(rig: Rig) -> list[Doubt]:
     if slope := from_limit(rig.pipe.slope_tolerance):
         doubts.append(Doubt("levels", "slope under pressure_drop", slope * (downstream - upstream)))
     return doubts
-
-
-def _meter_errors(rig: Rig, flow: Floats) -> dict[str, Floats | None]:
-    """The meter's own, and that of the output through which it is read."""
-    meter, sensor = rig.flowmeter, rig.flowmeter.sensor if rig.flowmeter else None
-    errors = {"flowmeter": _accuracy(meter.accuracy, meter.range, flow) if meter else None}
-    if sensor and sensor.accuracy:
-        name = "flowmeter" if errors["flowmeter"] is None else "flowmeter.sensor"
-        errors[name] = _accuracy(sensor.accuracy, sensor.range, flow)
-    elif isinstance(sensor, Analog):
-        errors["flowmeter.sensor"] = _accuracy(sensor.own_error, sensor.range, flow)
-    return errors
-
-
-def _read_weir(readings: Readings, rig: Rig, weir: Weir, liquid: Liquid, flags: Flags) -> Measured:
-    """The head over the crest. A sensor's errors, and the liquid's density, act on all that lies above it."""
-    channel, cell = readings.channels["weir_head"], weir.sensor
-    if cell is None or cell.kind != channel.kind:
-        return read_head(readings, "weir_head", liquid.weight, flags, weir.accuracy)
-    whole = replace(channel, value=channel.value + rig.datum("weir_head", channel.kind))
-    readings = replace(readings, channels={"weir_head": whole})
-    column = read_head(
-        readings, "weir_head", liquid.weight, flags, cell.accuracy or weir.accuracy, cell.range
-    )
-    level = Doubt("flowmeter", "weir.sensor_depth", from_limit(weir.sensor_depth_tolerance))
-    return Measured(column.value - (weir.sensor_depth or 0.0), (*column.doubts, level))
-
-
-def read_flow(readings: Readings, rig: Rig, liquid: Liquid, flags: Flags) -> Measured:
-    """The meter's flow, else the weir's."""
-    value, doubts = np.full(len(readings), np.nan), []
-    most = FASTEST * float(hydraulics.pipe_area(rig.pipe.diameter))
-    if channel := readings.channels.get("flow"):
-        value, healthy = _checked(channel.value, -most, most, flags)
-        for name, size in _meter_errors(rig, value).items():
-            doubts.append(Doubt("flowmeter", name, _only(healthy, size)))
-        doubts.append(Doubt("scatter", "flow", _only(healthy, channel.error)))
-    if "weir_head" in readings.channels:
-        if (weir := rig.weir) is None:
-            raise UserError(
-                "There are weir heads, but the rig file has no weir. "
-                "Add [weir] with its crest_width, channel_width and crest_height."
-            )
-        head = _read_weir(readings, rig, weir, liquid, flags)
-        shape, step = (weir.crest_width, weir.channel_width, weir.crest_height), 1e-6
-        heads = np.stack([head.value, head.value + step])
-        flow, higher = hydraulics.weir_flow(heads, *shape, weir.width_correction, rig.general.gravity)
-        flow, healthy = _checked(flow, 0, most, flags)
-        used = np.isnan(value) & healthy
-        raise_flag(flags, Flag.WEIR_RANGE, used & (flow > 0) & ~hydraulics.weir_in_range(head.value, *shape))
-        value = np.where(used, flow, value)
-        per_metre = np.where(flow > 0, (higher - flow) / step, 0.0)
-        for doubt in head.doubts:
-            size = None if doubt.size is None else doubt.size * per_metre
-            group = "flowmeter" if doubt.group == "sensor" else doubt.group
-            doubts.append(Doubt(group, doubt.name, _only(used, size)))
-        share = from_limit(weir.coefficient_tolerance)
-        doubts.append(Doubt("flowmeter", "weir", None if share is None else _only(used, share * flow)))
-    raise_flag(flags, Flag.NO_FLOW_READING, np.isnan(value))
-    return Measured(value, tuple(doubts))

@@ -34,6 +34,7 @@ class Flag(enum.IntEnum):
     SURCHARGED = 1 << 14  # a free-surface pipe is full at a tap
     DRY = 1 << 15  # a tap of a free-surface pipe has no measurable depth
     HYDRAULIC_JUMP = 1 << 16  # the flow turns from supercritical to subcritical within the reach
+    METER_RANGE = 1 << 17  # a pulse or differential meter is outside its calibration or its range
 
 
 @functools.cache
@@ -45,7 +46,7 @@ def flag_names(bits: int) -> tuple[str, ...]:
 class Channel:
     """One quantity, row by row, calibrated and in SI units. NaN means that there is no reading."""
 
-    kind: str  # "pressure", "length", "flow" or "temperature"; a tap may be either of the first two
+    kind: str  # "pressure", "length", "flow", "frequency" or "temperature"; a tap is one of the first two
     value: Floats
     error: Floats  # standard uncertainty of the value from scatter alone; 0 where unknown
     low: Floats  # the extremes of the samples behind the value

@@ -11,7 +11,8 @@ LOSSES = ("head_loss", "pressure_drop", "manometer")
 
 # Each goes roughly as this power of the flow, so its tolerance is that many times the flow's.
 LOSS_POWER = 2.0
-_POWERS = {"flow": 1.0, "weir_head": 2 / 3, **dict.fromkeys(LOSSES, LOSS_POWER)}
+FLOW_POWERS = {"flow": 1.0, "pulse_rate": 1.0, "meter_head": 2.0, "weir_head": 2 / 3}
+_POWERS = FLOW_POWERS | dict.fromkeys(LOSSES, LOSS_POWER)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import { byId, element, fill } from "./dom.js";
 import { FLAGS, NONE, REGIME_COLOURS, duration, figure, moment, uncertain, whole } from "./words.js";
 
 // Any flag puts f and n in doubt. These also touch a simpler number.
-const FLOW_FLAGS = ["no-flow-reading", "below-cutoff", "reverse-flow", "weir-range"];
+const FLOW_FLAGS = ["no-flow-reading", "below-cutoff", "reverse-flow", "weir-range", "meter-range"];
 const LOSS_FLAGS = ["unresolved", "negative-loss", "sensor-fault", "unknown-fitting", "dry", "hydraulic-jump"];
 const TEMPERATURE_FLAGS = ["temperature-assumed"];
 

@@ -9,6 +9,7 @@ export const FLAGS = {
   "sensor-fault": "a sensor gives nothing usable",
   "reverse-flow": "the water runs backwards",
   "weir-range": "the weir is outside its formula's range",
+  "meter-range": "the flowmeter is outside its calibration or its range",
   "time-uncertain": "the time is in doubt",
   "not-joined": "heads and flow may be of different moments",
   "averaged": "a node averaged several periods",
