@@ -65,4 +65,4 @@ def head_of_mean_flow(mean: Values, spread: Values) -> Values:
     >>> print(f"{head_of_mean_flow(1.04, 0.4):.3f}")
     1.000
     """
-    return np.asarray(mean + np.sign(mean) * np.sqrt(np.maximum(mean**2 - spread**2, 0))) / 2
+    return np.asarray((mean + np.sign(mean) * np.sqrt(np.maximum(mean**2 - spread**2, 0))) / 2)
