@@ -18,6 +18,7 @@ from piperig.journal.anchors import Anchor, Anchors, Times
 from piperig.journal.blocks import Blocks
 from piperig.journal.events import Event, Events
 from piperig.journal.exclusions import EXCLUSION
+from piperig.journal.fingerprint import fingerprint
 from piperig.journal.pending import Pending
 from piperig.journal.records import Records, ranges
 from piperig.journal.runs import Runs
@@ -230,6 +231,10 @@ class Journal:
                 Track(stream, records, timeline.utc(first), timeline.utc(end), timeline.quality(end))
             )
         return tracks
+
+    def fingerprint(self, start_ms: int, end_ms: int) -> bytes:
+        """Differs whenever `tracks` would, for this stretch of UTC."""
+        return fingerprint(self._db, start_ms, end_ms)
 
     def copy_to(self, path: Path) -> None:
         """Write a consistent copy, while others go on writing."""

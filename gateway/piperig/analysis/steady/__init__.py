@@ -1,7 +1,7 @@
 """Steady points: a log of any length becomes one row of readings for each plateau.
 
 `traces` cleans each signal, `plateaus` finds where all hold still, and `averages` reduces them. `points` runs
-these over a log, and `series` over a journal.
+these over a log, and `series` over a journal, whose searched windows `store` keeps.
 """
 
 from piperig.analysis.steady.points import steady_readings

@@ -1,9 +1,11 @@
 """Results and steady points as a pure function of the journal, a few hours at a time."""
 
-import itertools
+import contextlib
 import math
+import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from piperig.analysis.results import (
     LOOKBACK_ROWS,
@@ -13,13 +15,17 @@ from piperig.analysis.results import (
     mark_unsteady,
     readings_on_grid,
 )
-from piperig.analysis.steady.points import WINDOW_ROWS, steady_readings
+from piperig.analysis.steady.points import Searched, joined, search_window
+from piperig.analysis.steady.store import Store, key_of
 from piperig.journal import Journal
 from piperig.rig import Rig, Setup
 
 CHUNK_ROWS = 20_000
 REACH_ROWS = max(LOOKBACK_ROWS, 20)  # a row's result depends on no more than this many rows before it
 _USUAL_CHANNELS = 6
+_SEARCH_CHUNK_ROWS = 5200
+_MARGIN_ROWS = 2048, 4096  # the least and the most; a window is eight margins
+_ONE_WINDOW_AT_A_TIME = threading.Lock()  # keeps the service small, and two threads from doing the same work
 
 Progress = Callable[[float], None]  # the share that is done
 
@@ -57,35 +63,12 @@ def stretches(
 
     Without ``live_flags``, rows are not marked as unsteady, which is quicker.
     """
-    with journal.reading():
-        extent, setups = journal.streams.extent(), journal.settings.setups()
-    if extent is None:
-        return
-    first_ms = extent[0] - max(setup.rig.period_ms for _, setup in setups)
-    start_ms = first_ms if start_ms is None else max(start_ms, first_ms)
-    end_ms = extent[1] if end_ms is None else min(end_ms, extent[1])
-    ends = [*(since for since, _ in setups[1:]), None]
-    for (since, setup), until in zip(setups, ends, strict=True):
-        period_ms = setup.rig.period_ms
-        step_ms = rows_at_a_time(setup.rig, rows) * period_ms
-        low = _up(start_ms if since is None else max(start_ms, since), period_ms)
-        stop = _up(end_ms if until is None else min(end_ms, until), period_ms)
-        while (next_ms := journal.streams.next_time(low)) is not None:
-            low = next_ms // period_ms * period_ms
-            high = min(low + step_ms, stop)
-            if low >= high:
-                break
-            with journal.reading():
-                readings, wanted = readings_on_grid(journal, setup, low - REACH_ROWS * period_ms, high)
-            wanted[:REACH_ROWS] = False
-            if wanted.any():
-                readings = mark_unsteady(readings, setup.rig) if live_flags else readings
-                yield Stretch(
-                    setup, readings[slice(REACH_ROWS, None) if wanted[REACH_ROWS:].all() else wanted]
-                )
-            low = high
-            if progress:
-                progress(min((low - start_ms) / max(end_ms - start_ms, 1), 1.0))
+    spans = _spans(journal, start_ms, end_ms)
+    for span in spans:
+        for reached_ms, readings in _rows(journal, span.setup, span.low, span.high, rows, live_flags):
+            if len(readings):
+                yield Stretch(span.setup, readings)
+            _report(progress, reached_ms, spans)
 
 
 def steady_points(
@@ -93,19 +76,120 @@ def steady_points(
     start_ms: int | None = None,
     end_ms: int | None = None,
     progress: Progress | None = None,
-    window_rows: int = WINDOW_ROWS,
+    window_rows: int | None = None,
     extremes: bool = True,
 ) -> list[Stretch]:
-    """The mean readings of each plateau. A change of setup ends a plateau.
+    """The mean readings of each plateau. A change of setup ends a plateau, and so does the range.
 
-    A smaller window takes less memory, and may move a point's ends a little. No result needs ``extremes``.
+    What was searched before comes from the `Store`. A ``window_rows`` of one's own may move a point's ends a
+    little, and is not stored. No result needs ``extremes``.
     """
-    found = []
-    everything = stretches(
-        journal, start_ms, end_ms, rows=window_rows // 2, live_flags=False, progress=progress
-    )
-    for setup, same in itertools.groupby(everything, lambda stretch: stretch.setup):
-        points = steady_readings((stretch.readings for stretch in same), setup.rig, window_rows, extremes)
-        if len(points):
-            found.append(Stretch(setup, points))
+    found, spans = [], _spans(journal, start_ms, end_ms)
+    with contextlib.closing(Store(journal)) as store:
+        for span in spans:
+            setup, period_ms = span.setup, span.setup.rig.period_ms
+            searched, setup_key = [Searched({}, (), None)], key_of(replace(setup, test=None), extremes)
+            is_usual = span.low == span.since and not window_rows and extremes
+            for window in _windows(journal, span, window_rows or _window_rows(setup.rig)):
+                continued = searched[-1].running_since
+                with _ONE_WINDOW_AT_A_TIME, journal.reading():
+                    records = journal.fingerprint(window.low - REACH_ROWS * period_ms, window.high)
+                    key = key_of(setup_key, window, continued, records)
+                    if (known := store.get(window.start, key)) is None:
+                        known = _searched(journal, setup, window, continued, extremes)
+                        if is_usual and (window.high < span.high or span.high == span.until):
+                            store.put(window.start, window.end, key, known)
+                searched.append(known)
+                _report(progress, window.end, spans)
+            if len(points := joined(searched, setup.rig)):
+                found.append(Stretch(setup, points))
     return found
+
+
+class _Span(NamedTuple):
+    """On the setup's grid, its records lie from since to until, and those asked for from low to high."""
+
+    setup: Setup
+    since: int
+    until: int
+    low: int
+    high: int
+
+
+class _Window(NamedTuple):
+    """It gives the points from start to end, and is searched with its margins, from low to high."""
+
+    low: int
+    start: int
+    end: int
+    high: int
+
+
+def _spans(journal: Journal, start_ms: int | None, end_ms: int | None) -> list[_Span]:
+    with journal.reading():
+        extent, setups = journal.streams.extent(), journal.settings.setups()
+        if extent is None:
+            return []
+        spans, ends = [], [*(begins for begins, _ in setups[1:]), None]
+        for (begins, setup), ends_ms in zip(setups, ends, strict=True):
+            period_ms = setup.rig.period_ms
+            first_ms = extent[0] if begins is None else journal.streams.next_time(_up(begins, period_ms))
+            since = (extent[1] + period_ms if first_ms is None else first_ms) // period_ms * period_ms
+            until = _up(extent[1] if ends_ms is None else min(extent[1], ends_ms), period_ms)
+            low = since if start_ms is None else max(since, _up(start_ms, period_ms))
+            high = until if end_ms is None else min(until, _up(end_ms, period_ms))
+            if low < high:
+                spans.append(_Span(setup, since, until, low, high))
+        return spans
+
+
+def _report(progress: Progress | None, reached_ms: int, spans: list[_Span]) -> None:
+    if progress:
+        progress(min((reached_ms - spans[0].low) / max(spans[-1].high - spans[0].low, 1), 1.0))
+
+
+def _rows(
+    journal: Journal, setup: Setup, low: int, stop: int, rows: int, live_flags: bool
+) -> Iterator[tuple[int, Readings]]:
+    """The recorded rows between two lines of the grid, in pieces, each with the time that it reaches."""
+    period_ms = setup.rig.period_ms
+    step_ms = rows_at_a_time(setup.rig, rows) * period_ms
+    while (next_ms := journal.streams.next_time(low)) is not None:
+        low = next_ms // period_ms * period_ms
+        high = min(low + step_ms, stop)
+        if low >= high:
+            break
+        with journal.reading():
+            readings, wanted = readings_on_grid(journal, setup, low - REACH_ROWS * period_ms, high)
+        wanted[:REACH_ROWS] = False
+        if live_flags and wanted.any():
+            readings = mark_unsteady(readings, setup.rig)
+        yield high, readings[slice(REACH_ROWS, None) if wanted[REACH_ROWS:].all() else wanted]
+        low = high
+
+
+def _window_rows(rig: Rig) -> int:
+    """Small, to keep the service small, but with room for ten of the shortest plateaus in a margin."""
+    least, most = _MARGIN_ROWS
+    return 8 * min(max(math.ceil(10 * rig.steady.duration / rig.general.period), least), most)
+
+
+def _windows(journal: Journal, span: _Span, rows: int) -> Iterator[_Window]:
+    """Counted in time from the span's first record, so that neither a range nor late data moves the rest."""
+    size_ms, margin_ms = (count * span.setup.rig.period_ms for count in (rows, rows // 8))
+    start = span.low
+    while (next_ms := journal.streams.next_time(start)) is not None and next_ms < span.high:
+        start = max(start, next_ms - (next_ms - span.since) % size_ms)
+        end = start - (start - span.since) % size_ms + size_ms
+        end = end if end + margin_ms < span.high else span.high
+        yield _Window(max(start - margin_ms, span.low), start, end, min(end + margin_ms, span.high))
+        start = end
+
+
+def _searched(
+    journal: Journal, setup: Setup, window: _Window, continued: float | None, extremes: bool
+) -> Searched:
+    pieces = _rows(journal, setup, window.low, window.high, _SEARCH_CHUNK_ROWS, live_flags=False)
+    most_rows = (window.high - window.low) // setup.rig.period_ms
+    own = window.start / 1000, window.end / 1000
+    return search_window((rows for _, rows in pieces), most_rows, own, continued, setup.rig, extremes)

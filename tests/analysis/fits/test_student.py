@@ -1,0 +1,10 @@
+import numpy as np
+import pytest
+from scipy.special import stdtrit
+
+from piperig.analysis.fits.least_squares import _coverage
+
+
+def test_the_coverage_factor_is_students_t():
+    freedoms = np.geomspace(1, 500, 200)
+    assert [_coverage(each) for each in freedoms] == pytest.approx(stdtrit(freedoms, 0.975), rel=1e-9)
