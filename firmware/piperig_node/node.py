@@ -36,6 +36,7 @@ class Node:
         self._uplink = Uplink(settings, self._uptime, self._outbox, restart)
         self._recorder = Recorder(boot, self._outbox.add)
         self._drivers = sensors.drivers(settings["sensors"], Buses(settings["board"]), self._uptime)
+        self._recorder.drivers = self._drivers
         self._led = Led(settings["board"])
         self._supervisor = Supervisor(settings["board"], UNWATCHED_S if restart == boots.INTERRUPTED else 0)
         self._sensor_failed = False

@@ -8,6 +8,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from piperig_node.sensors.driver import Driver
+
 _LARGEST = 1e15  # no instrument reads this, and below it sums of squares fit a single-precision float
 
 
@@ -57,6 +59,7 @@ class Recorder:
     def __init__(self, boot: frames.Boot, keep: "Callable[[bytes], None]") -> None:
         self.period_ms = boot.period_ms
         self.period_end_ms = boot.period_ms
+        self.drivers: list[Driver] = []
         self._keep = keep
         self._seq = 0
         self._keys = [key for key, _ in boot.channels]
@@ -72,7 +75,14 @@ class Recorder:
 
     def advance(self, now_ms: int) -> None:
         """Close every period that has ended."""
+        if now_ms < self.period_end_ms:
+            return
+        # A count runs on through a stall, so it serves for every period of it.
+        counts = [(driver.keys[0], driver.whole_period(self.period_ms)) for driver in self.drivers]
         while now_ms >= self.period_end_ms:
+            for key, rate in counts:
+                if rate is not None:
+                    self._tallies[key].add(rate)
             self._keep(frames.pack_record(self._seq, 1, [self._tallies[key].summary() for key in self._keys]))
             self._tallies = {key: Tally() for key in self._keys}
             self._seq += 1

@@ -2,10 +2,12 @@
 
 import machine
 
-from piperig_node.boards.pins import PINS
+from piperig_node.boards.pins import PINS, PULSE_PINS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from onewire import OneWire
 
 
@@ -54,6 +56,7 @@ class Buses:
     """Opens a bus only when a driver asks for it, so that the other pins stay untouched."""
 
     def __init__(self, board: str) -> None:
+        self._board = board
         self._pins = PINS[board]
         self._spi: machine.SPI | None = None
 
@@ -83,6 +86,17 @@ class Buses:
                 self._pins["spi"], baudrate=500_000, polarity=0, phase=1, sck=sck, mosi=mosi, miso=miso
             )
         return SpiChip(self._spi, self._output(name + "_select", 1))
+
+    def counter(self) -> "Any":
+        """Of the pulses on their pin. It has a ``capacity``, and `take` empties it."""
+        line = machine.Pin(PULSE_PINS[self._board], machine.Pin.IN, machine.Pin.PULL_UP)
+        if self._board == "esp32":
+            from piperig_node.boards import esp32_counter
+
+            return esp32_counter.Counter(line)
+        from piperig_node.boards import pico_counter
+
+        return pico_counter.Counter(line)
 
     def ready_pin(self, name: str) -> machine.Pin:
         return machine.Pin(self._pins[name + "_ready"], machine.Pin.IN)

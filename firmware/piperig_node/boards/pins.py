@@ -39,3 +39,5 @@ _ESP32 = {
     "max31865_select": 13,
 }
 PINS = {"pico-w": _PICO, "pico2-w": _PICO, "esp32": _ESP32}
+# A flowmeter's pulses, which have a diagram of their own.
+PULSE_PINS = {"pico-w": 10, "pico2-w": 10, "esp32": 14}

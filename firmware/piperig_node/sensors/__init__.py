@@ -42,6 +42,12 @@ def _max31865(sensors: "Sensors", buses: "Buses", uptime: "Uptime") -> "Driver":
     return Max31865(buses.spi_chip("max31865"), uptime, sensors[0])
 
 
+def _pulse(sensors: "Sensors", buses: "Buses", uptime: "Uptime") -> "Driver":
+    from piperig_node.sensors.pulse import Pulses
+
+    return Pulses(buses.counter(), uptime, sensors[0]["channel"])
+
+
 # By the rig file's name for a driver: the unit of its readings, and what makes it.
 _DRIVERS = {
     "keller": ("bar", _keller),
@@ -49,6 +55,7 @@ _DRIVERS = {
     "ads1115": ("V", _ads1115),
     "ads1220": ("V", _ads1220),
     "max31865": ("ohm/ohm", _max31865),
+    "pulse": ("Hz", _pulse),
 }
 
 

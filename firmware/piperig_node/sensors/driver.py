@@ -21,6 +21,10 @@ class Driver:
         """Read each sensor once, noting each result as it comes."""
         raise NotImplementedError
 
+    def whole_period(self, period_ms: int) -> float | None:
+        """For a driver that counts instead of sampling: its one reading of the periods that are closing."""
+        return None
+
 
 class Unread(Exception):
     """An instrument gave no reading. The argument is the status that says why."""

@@ -49,6 +49,8 @@ class EmulatedRig:
             return truth.temperature + flaws.temperature_noise * noise
         if (value := sensed(self.rig, name, self._instruments[name], truth)) is None:
             return None
+        if self._instruments[name].kind == "frequency":
+            return value * (1 + flaws.flow_noise * noise)
         low, high = self._ranges[name]
         return value + self.offsets[name] + flaws.cell_noise * (high - low) * noise
 

@@ -6,8 +6,10 @@ import math
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from piperig.emulator import small_meters, water
 from piperig.emulator.pipe import Truth
 from piperig.rig import Rig, rig_from_document
+from piperig.rig.model import FLOWS
 
 CELLS_PER_NODE = 8
 
@@ -18,7 +20,7 @@ def with_instruments(rig: Rig, states: Iterable[Truth], taps: Collection[str] | 
     Where ``taps`` is given, the other taps get no cell, and lose the one they have. Otherwise a differential
     sensor stands for cells; and a weir's sensor always stands for a flowmeter.
     """
-    document = copy.deepcopy(rig.document)
+    document, states = copy.deepcopy(rig.document), list(states)
     pressures = [pressure for state in states for pressure in state.pressures.values()]
     low = -_round_up(-1.25 * min(pressures)) if min(pressures) < 0 else 0
     cell = {"driver": "keller", "range": f"{low} to {_round_up(1.5 * max(pressures))} Pa"}
@@ -42,9 +44,17 @@ def with_instruments(rig: Rig, states: Iterable[Truth], taps: Collection[str] | 
     if not rig.thermometer:
         node = nodes[-1]["name"] if nodes else new_node()
         document["thermometer"] = {"sensor": {"node": node, "driver": "ds18b20", "accuracy": "0.5 K"}}
-    if not {"flow", "weir_head"} & set(rig.instruments):
+    if not set(FLOWS) & set(rig.instruments):
         meter = document.setdefault("flowmeter", {"accuracy": "1 %"})
-        meter.update(driver="tuf2000m", port="socket://127.0.0.1:5020")
+        if "pulse" in meter:
+            meter["pulse"]["node"] = nodes[-1]["name"] if nodes else new_node()
+        elif rig.flowmeter and (device := rig.flowmeter.differential):
+            density = water.density(rig, water.usual_temperature(rig))
+            most = max(small_meters.differential(rig, device, abs(state.flow), density) for state in states)
+            own = {"node": new_node(), "address": 1, "range": f"{_round_up(1.5 * most)} Pa"}
+            meter["differential"]["sensor"] = {**cell, **own, "accuracy": "0.1 % FS"}
+        else:
+            meter.update(driver="tuf2000m", port="socket://127.0.0.1:5020")
     used = {sensor.source for sensor in rig_from_document(document).instruments.values()}
     document["node"] = [node for node in nodes if node["name"] in used]
     return rig_from_document(document)

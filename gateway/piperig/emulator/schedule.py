@@ -67,9 +67,10 @@ def largest_flow(rig: Rig) -> float:
         return True
 
     most = FASTEST * math.pi * bore**2 / 4
-    for meter in (rig.flowmeter, rig.instruments.get("flow")):
-        if meter and meter.range:
-            most = min(most, 0.9 * meter.range.high)
+    if (sensor := rig.instruments.get("flow")) and sensor.range:
+        most = min(most, 0.9 * sensor.range.high)
+    if rig.flowmeter:
+        most = min(most, 0.9 * rig.flowmeter.known_flows[1])
     # If no flow fits, a cell is out of range even at rest, and the gateway will show that.
     return next(filter(fits, (most * 0.85**step for step in range(40))), most / 2)
 
@@ -79,7 +80,9 @@ def rising_flows(rig: Rig) -> list[float]:
     top, bore = largest_flow(rig), rig.pipe.diameter
     viscosity = water.kinematic_viscosity(rig, water.usual_temperature(rig))
     per_reynolds = viscosity * math.pi * bore / 4
-    if rig.free_surface or 900 * viscosity / bore < 1.5 * CUT_OFF or top < 6000 * per_reynolds:
+    by_signal = rig.flowmeter and (rig.flowmeter.pulse or rig.flowmeter.differential)
+    blind = by_signal or 900 * viscosity / bore < 1.5 * CUT_OFF
+    if rig.free_surface or blind or top < 6000 * per_reynolds:
         return [top * share for share in (0.25, 0.4, 0.55, 0.7, 0.85, 1.0)]
     turbulent = np.geomspace(4200 * per_reynolds, top, 4)[1:].tolist()
     return [*(reynolds * per_reynolds for reynolds in (900, 1500, 3000)), *turbulent]

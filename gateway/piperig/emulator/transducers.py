@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from piperig.emulator import water
+from piperig.emulator import small_meters, water
 from piperig.emulator.pipe import Truth
 from piperig.rig import Rig
 from piperig.rig.analog import Analog
@@ -42,7 +42,13 @@ def sensed(rig: Rig, name: str, sensor: Instrument, truth: Truth) -> float | Non
     """What a perfect instrument would read, in the SI unit of its kind. None where a replay does not say."""
     if name in ("flow", "temperature"):
         return truth.flow if name == "flow" else truth.temperature
-    weight = water.density(rig, truth.temperature) * rig.general.gravity
+    density = water.density(rig, truth.temperature)
+    weight = density * rig.general.gravity
+    if name == "pulse_rate" and rig.flowmeter and rig.flowmeter.pulse:
+        return small_meters.pulse_rate(rig.flowmeter.pulse, truth.flow)
+    if name == "meter_head" and rig.flowmeter and rig.flowmeter.differential:
+        pascals = small_meters.differential(rig, rig.flowmeter.differential, truth.flow, density)
+        return pascals if sensor.kind == "pressure" else pascals / weight
     taps = [rig.taps[0], rig.taps[-1]] if name == "head_loss" else [t for t in rig.taps if t.name == name]
     if any(tap.name not in truth.pressures for tap in taps):
         return None

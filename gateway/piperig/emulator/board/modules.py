@@ -171,5 +171,6 @@ def board_modules(
         "time": Time(now_ms, 1500 + seed * 7919 % 1000),
         "machine": Machine(wiring, settings["board"], now_ms, last_reset),
         "onewire": wiring.onewire,
+        "rp2": wiring.rp2,
         "network": Network(),
     }

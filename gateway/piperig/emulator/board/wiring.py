@@ -149,7 +149,7 @@ class Spi:
 class Wiring:
     """The part of `machine` that reaches sensors, with an instrument wired up for each in the settings.
 
-    ``sense`` gives what reaches a channel's chip: Pa, °C, volts, or a ratio of resistances.
+    ``sense`` gives what reaches a channel's chip: Pa, °C, volts, Hz, or a ratio of resistances.
     """
 
     def __init__(
@@ -169,6 +169,7 @@ class Wiring:
             return lambda input: (sense(chip + ":" + input) if chip + ":" + input in keys else None) or 0.0
 
         self.chips: dict[str, Any] = {}  # by the start of their channels' keys
+        self.rp2: Any = None
         cells, thermometer = [], None
         for sensor in sensors:
             key, driver = sensor["channel"], sensor["driver"]
@@ -186,6 +187,11 @@ class Wiring:
                 from .chips import Max31865
 
                 self.chips[key] = Max31865(measure(key), now_ms, sensor["wires"])
+            elif driver == "pulse":
+                from .counters import Pcnt, Rotor, Rp2
+
+                rotor = Rotor(measure(key), now_ms)
+                self.rp2, self.Counter = Rp2(rotor), Pcnt(rotor)
             else:
                 raise ValueError("the emulator has no " + driver)
         self.Pin = Pins()
