@@ -18,6 +18,7 @@ class Webhook:
     def __init__(self):
         self.port, self.status, self.posts, self.gets = free_port(), 200, [], []
         self.url = f"json://127.0.0.1:{self.port}/{TOKEN}"
+        self.takes = lambda post: True
 
     @contextlib.contextmanager
     def up(self):
@@ -31,7 +32,7 @@ class Webhook:
                 self.answer(hook.gets, self.path)
 
             def answer(self, heard, what):
-                status = hook.status
+                status = hook.status if hook.takes(what) else 400
                 self.send_response(status)
                 self.end_headers()
                 if status == 200:

@@ -21,6 +21,7 @@ from piperig.alerts.sending import Sending
 from piperig.analysis.health import Health
 from piperig.errors import UserError
 from piperig.journal import Event, Journal
+from piperig.language import _
 from piperig.rig import Rig
 from piperig.rig.fields import Secret
 
@@ -128,12 +129,16 @@ class Courier:
         if health and health.journal_problem:
             self._alarmed_s = now_s
             if self._alarm is None:
-                message = f"{health.journal_problem} The nodes keep their records for a while."
+                message = _(
+                    "{problem} The nodes keep their records for a while.", problem=health.journal_problem
+                )
                 self._alarm = Event(health.time_ms, UNWRITABLE, message, "", "ok", "unwritable")
                 for route in (self._mqtt, *self._people):
                     route.alarms.append(self._alarm)
         elif health and self._alarm and now_s - self._alarmed_s >= _RECOVERED_S:
-            message = f"The journal is written again. It failed at {wording.moment(self._alarm.time_ms)}."
+            message = _(
+                "The journal is written again. It failed at {time}.", time=wording.moment(self._alarm.time_ms)
+            )
             with contextlib.suppress(sqlite3.OperationalError):
                 with journal.writing():
                     journal.events.add(
@@ -145,7 +150,7 @@ class Courier:
         route = self._mqtt
         for event in [*route.alarms, *_stored_after(journal, route.after)]:
             if not self._publish(events_topic(self._rig.name), payload(event)):
-                route.problem = "the broker cannot be reached"
+                route.problem = _("the broker cannot be reached")
                 return
             route.after, route.alarms, route.problem = max(route.after, event.id), route.alarms[1:], ""
 

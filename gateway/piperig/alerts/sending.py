@@ -12,6 +12,7 @@ import time
 
 from piperig.alerts.messages import Message
 from piperig.errors import UserError
+from piperig.language import _, current_language
 from piperig.rig.fields import Secret
 
 _LIMIT_S = 90.0  # a Raspberry Pi needs some of it to load Apprise
@@ -25,7 +26,11 @@ class Sending:
         self._child: subprocess.Popen[bytes] | None = None
         self._problem = ""
         try:
-            job = {"url": url.reveal(), "message": message and dataclasses.asdict(message)}
+            job = {
+                "url": url.reveal(),
+                "message": message and dataclasses.asdict(message),
+                "language": current_language(),
+            }
             self._child = subprocess.Popen(
                 [sys.executable, "-P", "-m", "piperig.alerts.sender"],
                 stdin=subprocess.PIPE,
@@ -39,7 +44,7 @@ class Sending:
         except UserError as error:
             self._problem = str(error).rstrip(".")
         except OSError as error:
-            self._problem = f"the sender cannot be started: {error.strerror}"
+            self._problem = _("the sender cannot be started: {reason}", reason=error.strerror)
             self.abandon()
 
     def outcome(self, wait_s: float = 0.0) -> str | None:
@@ -51,10 +56,12 @@ class Sending:
         if child.returncode is None:
             if time.monotonic() < self._deadline_s:
                 return None
-            self._problem = f"it did not answer within {_LIMIT_S:.0f} s"
+            self._problem = _("it did not answer within {seconds:.0f} s", seconds=_LIMIT_S)
         elif child.returncode:
             assert child.stdout
-            self._problem = child.stdout.read().decode(errors="replace").strip() or "the sender was stopped"
+            self._problem = child.stdout.read().decode(errors="replace").strip() or _(
+                "the sender was stopped"
+            )
         self.abandon()
         return self._problem
 
