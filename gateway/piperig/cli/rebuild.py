@@ -3,18 +3,29 @@
 import contextlib
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from piperig.cli.options import DataOption
 from piperig.errors import UserError
+from piperig.times import shown_time
 
 if TYPE_CHECKING:
     from piperig.journal import Journal
 
 
-def rebuild(data: DataOption) -> None:
+def rebuild(
+    data: DataOption,
+    delete_others: Annotated[
+        bool,
+        typer.Option(
+            "--delete-others",
+            help="Also delete this rig's results and events that the journal lacks, as after restoring a "
+            "backup. InfluxDB may hold their only copy.",
+        ),
+    ] = False,
+) -> None:
     """Write every result and event to InfluxDB again, from the journal. Works while the service runs."""
     from piperig.analysis.health import latest_health
     from piperig.journal import Journal
@@ -28,7 +39,13 @@ def rebuild(data: DataOption) -> None:
                 f"The rig {rig.name} has no [influxdb]. Add it to the rig file and start the service, "
                 "which then writes everything."
             )
+        try:
+            refusal = influx.delete_everything(journal, rig.influxdb) if delete_others else ""
+        except influx.Unavailable as error:
+            refusal = str(error)
         influx.start_over(journal)
+        if refusal:
+            raise UserError(f"InfluxDB did not delete the rig's points: {refusal}.")
         if is_served(data):
             asked_ms = journal.now_ms()
 
@@ -42,8 +59,15 @@ def rebuild(data: DataOption) -> None:
             _until_written(journal, watch_the_service)
         else:
             with exclusively(data), contextlib.closing(influx.InfluxFeed(data, rig.influxdb)) as feed:
-                _until_written(journal, lambda end_ms: "" if feed.step(end_ms) else feed.problem)
-    typer.echo(f"InfluxDB at {rig.influxdb.url} holds all results of {rig.name} again.", err=True)
+
+                def write_a_piece(end_ms: int) -> str:
+                    time.sleep(feed.wait_s)
+                    return "" if feed.step(end_ms) or feed.wait_s else feed.problem
+
+                _until_written(journal, write_a_piece)
+        expired_ms = influx.expired_before_ms(journal)
+    but = "" if expired_ms is None else f", but for those before {shown_time(expired_ms)}, past its retention"
+    typer.echo(f"InfluxDB at {rig.influxdb.url} holds all results of {rig.name} again{but}.", err=True)
 
 
 def _until_written(journal: "Journal", advance: Callable[[int], str]) -> None:

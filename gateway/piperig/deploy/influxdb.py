@@ -2,16 +2,17 @@
 
 import shutil
 import time
-from urllib.parse import urlencode, urlsplit
-
-import urllib3
+from contextlib import closing
+from urllib.parse import urlsplit
 
 from piperig.deploy import certificates
 from piperig.deploy.broker import LOOPBACK
 from piperig.deploy.folder import READER, Folder, password, write_environment
 from piperig.errors import UserError
+from piperig.outputs.influx import InfluxServer, Unavailable, quoted
 from piperig.rig import Rig
-from piperig.rig.servers import Influxdb, tls_context
+from piperig.rig.fields import Secret
+from piperig.rig.servers import Influxdb
 
 ADMIN = "admin"
 # InfluxDB has a cache for each week of data, so a rebuild of months would otherwise fill a Pi's memory.
@@ -86,54 +87,44 @@ def configure(settings: Influxdb | None, folder: Folder) -> None:
 def make_logins(settings: Influxdb, folder: Folder) -> None:
     """Give the running server its database and logins, or bring them up to date."""
     assert settings.username and settings.password
-    admin_secret, database = folder.admin_secret("influxdb"), _quoted(settings.bucket, '"')
-    admin_password = admin_secret.reveal()
-    context = tls_context(settings.ca_file) if has_tls(settings) else None
-    headers = urllib3.make_headers(basic_auth=f"{ADMIN}:{admin_password}", basic_auth_encoding="utf-8")
-    headers["Content-Type"] = "application/x-www-form-urlencoded"
+    admin_secret, database = folder.admin_secret("influxdb"), quoted(settings.bucket)
+    deadline_s = time.monotonic() + _START_S
 
     def run(statement: str, harmless: str = "") -> None:
-        # In the body, since an address may be logged.
-        reply = http.request("POST", f"{settings.url}/query", body=urlencode({"q": statement}))
-        if reply.status == 401:
-            raise UserError(
-                f"InfluxDB at {settings.url} has an administrator already, and not one called {ADMIN} with "
-                f"the password in {admin_secret.file}. Put that user's password in the file."
-            )
-        error = reply.json()["results"][0].get("error") if reply.status == 200 else f"HTTP {reply.status}"
-        if error and error != harmless:
-            what = statement.partition(" PASSWORD")[0]
-            raise UserError(f"InfluxDB at {settings.url} refuses {what}: {error}. It must be version 1.")
-
-    with urllib3.PoolManager(headers=headers, retries=False, timeout=30, ssl_context=context) as http:
         try:
-            _await_start(http, settings.url)
-            # A server without an administrator takes this from anyone, and nothing else.
-            run(f"CREATE USER {ADMIN} WITH PASSWORD {_quoted(admin_password)} WITH ALL PRIVILEGES")
-            run(f"CREATE DATABASE {database}")
-            rights = ((settings.username, settings.password, "ALL"), (READER, folder.secret(READER), "READ"))
-            for name, secret, right in rights:
-                user, word = _quoted(name, '"'), _quoted(secret.reveal())
-                run(f"CREATE USER {user} WITH PASSWORD {word}", harmless="user already exists")
-                run(f"SET PASSWORD FOR {user} = {word}")
-                run(f"GRANT {right} ON {database} TO {user}")
-        except (urllib3.exceptions.HTTPError, ValueError, LookupError):
-            raise UserError(
-                f"No InfluxDB answers at {settings.url}. See why with: journalctl -u influxdb"
-            ) from None
+            server.query(statement)
+        except Unavailable as error:
+            if error.status == 401:
+                raise UserError(
+                    f"InfluxDB at {settings.url} has an administrator already, and not one called {ADMIN} "
+                    f"with the password in {admin_secret.file}. Put that user's password in the file."
+                ) from None
+            if not error.status:
+                raise UserError(
+                    f"No InfluxDB answers at {settings.url}. See why with: journalctl -u influxdb"
+                ) from None
+            if not harmless or error.said != harmless:
+                what, why = statement.partition(" PASSWORD")[0], error.said or f"HTTP {error.status}"
+                raise UserError(
+                    f"InfluxDB at {settings.url} refuses {what}: {why}. It must be version 1."
+                ) from None
 
-
-def _await_start(http: urllib3.PoolManager, url: str) -> None:
-    deadline_s = time.monotonic() + _START_S
-    while True:
-        try:
-            http.request("GET", f"{url}/ping")
-            return
-        except urllib3.exceptions.NewConnectionError:
-            if time.monotonic() > deadline_s:
-                raise
+    as_admin = settings.model_copy(update={"username": ADMIN, "password": admin_secret})
+    with closing(InfluxServer(as_admin)) as server:
+        while not server.is_up() and time.monotonic() < deadline_s:
             time.sleep(0.2)
+        # A server without an administrator takes this from anyone, and nothing else.
+        run(f"CREATE USER {ADMIN} WITH PASSWORD {_password(admin_secret)} WITH ALL PRIVILEGES")
+        run(f"CREATE DATABASE {database}")
+        rights = ((settings.username, settings.password, "ALL"), (READER, folder.secret(READER), "READ"))
+        for name, secret, right in rights:
+            run(
+                f"CREATE USER {quoted(name)} WITH PASSWORD {_password(secret)}",
+                harmless="user already exists",
+            )
+            run(f"SET PASSWORD FOR {quoted(name)} = {_password(secret)}")
+            run(f"GRANT {right} ON {database} TO {quoted(name)}")
 
 
-def _quoted(text: str, mark: str = "'") -> str:
-    return mark + text.replace("\\", "\\\\").replace(mark, "\\" + mark) + mark
+def _password(secret: Secret) -> str:
+    return quoted(secret.reveal(), "'")

@@ -12,6 +12,7 @@ class Replica:
     def __init__(self, journal: Journal, name: str, copy: Callable[[int, int], None], rows: int) -> None:
         self._journal, self._name, self._copy, self._rows = journal, name, copy, rows
         self._reached_ms: int | None = None  # where the rest of a long stretch ends
+        self._left_ms = 0  # where the rest of the piece ends
         with journal.writing():
             self.is_new = journal.pending.register(name)
             if self.is_new:
@@ -26,7 +27,7 @@ class Replica:
     def step(self, settled_ms: int) -> bool:
         """Copy one piece from before ``settled_ms``, and say whether there was any.
 
-        If ``copy`` raises, the piece stays pending.
+        If ``copy`` raises, the piece stays pending, up to the time that it last gave to `copied_from`.
         """
         journal = self._journal
         if not self._waiting(settled_ms):
@@ -40,11 +41,23 @@ class Replica:
             if last_ms is not None and last_ms - self._piece_ms() > start_ms:
                 self._reached_ms = start_ms = last_ms - self._piece_ms()
             journal.pending.claim(self._name, start_ms, end_ms)
-        # A changed record also changes the row that it starts in, and the flags of those after it.
-        self._copy(start_ms - period_ms + 1, min(end_ms + REACH_ROWS * period_ms, settled_ms))
-        with journal.writing():
-            journal.pending.release(self._name, copied=True)
+        self._left_ms = end_ms
+        try:
+            # A changed record also changes the row that it starts in, and the flags of those after it.
+            self._copy(start_ms - period_ms + 1, min(end_ms + REACH_ROWS * period_ms, settled_ms))
+            self._left_ms = start_ms
+        finally:
+            if self._left_ms < end_ms:
+                with journal.writing():
+                    journal.pending.release(self._name, copied=True)
+                    if start_ms < self._left_ms:
+                        journal.pending.mark(start_ms, self._left_ms, self._name)
+                        self._reached_ms = self._left_ms
         return True
+
+    def copied_from(self, time_ms: int) -> None:
+        """For a ``copy`` that works backwards: its piece is done from this time on, whatever fails later."""
+        self._left_ms = time_ms
 
     def _piece_ms(self) -> int:
         return self._rows * self._journal.settings.current().rig.period_ms

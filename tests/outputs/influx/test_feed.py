@@ -1,66 +1,14 @@
 import base64
-import contextlib
-import http.server
 import json
-import threading
 import urllib.request
 
 import pytest
 
 from piperig.journal import Event, Setting
-from piperig.outputs.influx import REJECTED_FILE, InfluxFeed
-from piperig.rig.servers import Influxdb
+from piperig.outputs.influx import REJECTED_FILE
+from tests.outputs.influx.feeding import feeding
 from tests.support.gateway import START, Gateway, six_inch
 from tests.support.influx import stored_results, without_nulls
-
-FAR_MS = 1 << 50
-
-
-@contextlib.contextmanager
-def feeding(gateway, url, **settings):
-    """Gives a function that writes all that is pending."""
-    with contextlib.closing(InfluxFeed(gateway.folder, Influxdb(url=url, **settings))) as feed:
-
-        def flush():
-            while feed.step(FAR_MS):
-                pass
-            return feed.problem
-
-        yield flush
-
-
-@pytest.fixture
-def mock():
-    """A stand-in for the answers that Debian's InfluxDB 1.6 cannot give."""
-
-    class Answer(http.server.BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
-            server.requests.append((self.path, self.headers["Authorization"], body))
-            status, message = server.answer(body) if "write" in self.path else (204, "")
-            if status is None:
-                return  # the connection drops
-            if status == 204 and "write" in self.path:
-                server.lines.update(body.splitlines())
-            self.send_response(status)
-            self.end_headers()
-            self.wfile.write(json.dumps({"message": message}).encode() if message else b"")
-
-        def log_message(self, *_):
-            pass
-
-    with http.server.HTTPServer(("127.0.0.1", 0), Answer) as server:
-        server.requests, server.lines, server.answer = [], set(), lambda body: (204, "")
-        server.url = f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield server
-        server.shutdown()
-
-
-@pytest.fixture
-def token(monkeypatch):
-    monkeypatch.setenv("TOKEN", "s3cret")
-    return {"token": {"env": "TOKEN"}, "org": "the lab"}
 
 
 def test_influxdb_follows_late_data_outages_corrections_and_a_stepped_clock(gateway, influxd):

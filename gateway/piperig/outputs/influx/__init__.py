@@ -1,15 +1,13 @@
-"""InfluxDB as a replica of the journal: the `feed`, its `line_protocol` and the `client` that sends it."""
+"""InfluxDB as a replica of the journal.
 
-from piperig.outputs.influx.client import InfluxServer, Rejected, Unavailable
-from piperig.outputs.influx.feed import (
-    OUTPUT,
-    REJECTED_FILE,
-    InfluxFeed,
-    backlog_s,
-    rejected_lines,
-    start_over,
-)
+The `feed` takes a `batch` of the journal in `line_protocol`, and the `client` sends it. `written` knows what
+may be deleted first, and `refusals` deals with the lines that the server will not have.
+"""
+
+from piperig.outputs.influx.client import InfluxServer, Rejected, Unavailable, quoted
+from piperig.outputs.influx.feed import OUTPUT, InfluxFeed, backlog_s, delete_everything, start_over
 from piperig.outputs.influx.line_protocol import check_line
+from piperig.outputs.influx.refusals import REJECTED_FILE, expired_before_ms, rejected_lines
 
 __all__ = [
     "OUTPUT",
@@ -20,6 +18,9 @@ __all__ = [
     "Unavailable",
     "backlog_s",
     "check_line",
+    "delete_everything",
+    "expired_before_ms",
+    "quoted",
     "rejected_lines",
     "start_over",
 ]

@@ -1,154 +1,215 @@
-"""InfluxDB's HTTP interface: 1.x without a token, and 2.x or 3 with one."""
+"""InfluxDB, through influxdb-client: 1.x without a token, and 2.x or 3 with one."""
 
 import contextlib
 import json
 import re
+import time
+from collections.abc import Mapping, Sequence
 from email.utils import parsedate_to_datetime
-from urllib.parse import urlencode
-
-import urllib3
+from typing import Any
 
 from piperig.analysis.results import iso_time
+from piperig.language import N_, _
 from piperig.outputs.influx.line_protocol import EVENTS, RESULTS
 from piperig.rig.servers import Influxdb, tls_context
 
 _CURES = {
-    401: "check the token, or the username and password, under [influxdb]",
-    403: "give this login the right to write to the bucket",
-    404: "check url, org and bucket under [influxdb], and that the bucket exists",
+    401: N_("check the token, or the username and password, under [influxdb]"),
+    403: N_("give this login the right to write to the bucket"),
+    404: N_("check url, org and bucket under [influxdb], and that the bucket exists"),
 }
+# A 400 or 422 may also mean a wrong org, plain HTTP to a TLS port, or one database too many.
+_BLAMES_LINES = re.compile(r"(?i)partial write|\bpars(e|ing)\b|conflict|\blines?\b|retention")
+_EXPIRED = re.compile(r"(?i)(beyond|outside)\b.*\bretention")
+_LONGEST_LINE_BYTES = 20_000  # a server that finds less than this too large would refuse any line
+_LONGEST_WAIT_S = 3600.0
+_TIMEOUTS_MS = (5_000, 30_000)  # to connect, and for a reply
 
 
 class Unavailable(Exception):
     """InfluxDB cannot take anything now. Everything is kept and tried again."""
 
+    def __init__(self, problem: str = "", status: int = 0, said: str = "", wait_s: float = 0.0) -> None:
+        super().__init__(problem)
+        self.status, self.said = status, said  # 0 if it gave no answer
+        self.wait_s = wait_s  # for how long it has asked to be left alone
+
 
 class Rejected(Exception):
     """InfluxDB will never take some of these lines. It may have stored the others."""
 
+    def __init__(self, said: str = "", too_large: bool = False) -> None:
+        super().__init__(said[:300])
+        self.too_large = too_large
+        self.expired = bool(_EXPIRED.search(said))  # they are older than the bucket keeps
+        count = re.search(r"partial write.*dropped[= ](\d+)", said)
+        self.dropped = int(count[1]) if count else None  # how many, if it says so; it stored the others
+
 
 class InfluxServer:
+    """Synchronous: the library's batching and retries would keep in memory what belongs in the journal."""
+
     def __init__(self, settings: Influxdb) -> None:
+        # Here, since the library takes 13 MB and many rigs have no InfluxDB.
+        from influxdb_client.client.influxdb_client import InfluxDBClient
+
         self.time: float | None = None  # by its own clock, at its latest reply
         self._settings = settings
         self._is_v1 = settings.token is None
-        headers = {}
-        if settings.token:
-            headers["Authorization"] = f"Token {settings.token.reveal()}"
-        elif settings.username:
+        login = settings.token.reveal() if settings.token else ""
+        if self._is_v1 and settings.username:
             login = f"{settings.username}:{settings.password.reveal() if settings.password else ''}"
-            headers = urllib3.make_headers(basic_auth=login, basic_auth_encoding="utf-8")
-        self._headers = headers
-        self._http = urllib3.PoolManager(
-            retries=False,
-            timeout=urllib3.Timeout(connect=5, read=30),
+        self._client: Any = InfluxDBClient(
+            settings.url,
+            token=login,
+            auth_basic=self._is_v1 and bool(login),
+            timeout=_TIMEOUTS_MS,
             ssl_context=tls_context(settings.ca_file) if settings.url.startswith("https") else None,
         )
 
     def close(self) -> None:
-        self._http.clear()
+        self._client.close()
+
+    def is_up(self) -> bool:
+        return bool(self._client.ping())
 
     def write(self, lines: list[str]) -> None:
         """Returns only when InfluxDB has stored the lines."""
         body = "\n".join(lines).encode("utf-8", "replace")
-        status, said = self._write(body)
-        if status == 404 and self._is_v1 and "database not found" in said:
-            self._query(f"CREATE DATABASE {_identifier(self._settings.bucket)}")
-            status, said = self._write(body)
-        if status in (413, 422) or (status == 400 and _blames_lines(said)):
-            raise Rejected(said)
-        if status != 204:  # a proxy or a login page may answer 200
-            raise _unavailable(status, said)
+        try:
+            self._write(body)
+        except Unavailable as refusal:
+            if refusal.status == 413 and (len(lines) > 1 or len(body) > _LONGEST_LINE_BYTES):
+                raise Rejected(refusal.said, too_large=True) from None
+            if refusal.status in (400, 422) and _BLAMES_LINES.search(refusal.said):
+                raise Rejected(refusal.said) from None
+            if not (self._is_v1 and refusal.status == 404 and "database not found" in refusal.said):
+                raise
+            with contextlib.suppress(Unavailable):  # the write then says what is missing
+                self.query(f"CREATE DATABASE {quoted(self._settings.bucket)}")
+            self._write(body)
 
-    def delete(self, rig: str, start_ms: int, end_ms: int) -> str:
+    def delete(
+        self, rig: str, start_ms: int, end_ms: int, measurements: Sequence[str] = (RESULTS, EVENTS)
+    ) -> str:
         """Remove a rig's points from a stretch of time. Returns why not, if the server never allows it."""
-        start_ns, end_ns = start_ms * 1_000_000, end_ms * 1_000_000
-        for measurement in (RESULTS, EVENTS):
-            if self._is_v1:
-                status, said = self._query(
-                    f"DELETE FROM {measurement} WHERE rig = $rig AND time >= {start_ns} AND time < {end_ns}",
-                    params=json.dumps({"rig": rig}),
-                )
-            else:
-                stop = str(iso_time(end_ms / 1000 - 0.001))
-                request = {
-                    "start": iso_time(start_ms / 1000),
-                    "stop": stop[:-1] + ("999999Z" if "." in stop else ".000999999Z"),  # it is inclusive
-                    "predicate": f'_measurement="{measurement}" AND rig={_identifier(rig)}',
-                }
-                status, said = self._post("/api/v2/delete", self._bucket(), json.dumps(request).encode())
-            if status in (400, 401, 403, 404, 405, 501):
-                return f"HTTP {status} {said}"
-            if status not in (200, 204) or (said and "database not found" not in said):
-                raise _unavailable(status, said)
+        try:
+            for measurement in measurements:
+                self._delete(measurement, rig, start_ms, end_ms)
+        except Unavailable as refusal:
+            if refusal.status in (400, 401, 403, 404, 405, 501):
+                return f"HTTP {refusal.status} {refusal.said[:300]}"
+            if "database not found" not in refusal.said:
+                raise
         return ""
 
     def retention_s(self) -> float:
         """How long the bucket keeps a point: 0 for ever, and also if this login may not know."""
-        bucket = self._settings.bucket
-        with contextlib.suppress(ValueError, LookupError, TypeError):
+        with contextlib.suppress(Unavailable, ValueError, LookupError, TypeError):
             if not self._is_v1:
-                reply = self._request("GET", "/api/v2/buckets", {"name": bucket}, None).json()
+                reply = self._call("GET", "/api/v2/buckets", {"name": self._settings.bucket}, expected=200)
                 return float(reply["buckets"][0]["retentionRules"][0]["everySeconds"])
-            query = {"db": bucket, "q": "SHOW RETENTION POLICIES"}
-            series = self._request("GET", "/query", query, None).json()["results"][0]["series"][0]
+            series = self.query("SHOW RETENTION POLICIES")["series"][0]
             for policy in (dict(zip(series["columns"], row, strict=True)) for row in series["values"]):
                 if policy["default"]:
                     parts = re.findall(r"(\d+)([hms])", policy["duration"])
                     return float(sum(int(count) * 60 ** "smh".index(unit) for count, unit in parts))
         return 0.0
 
+    def query(self, statement: str, **parameters: str) -> Any:
+        """One statement of InfluxQL, for 1.x. It goes in the body, since an address may be logged."""
+        form = [("q", statement), ("params", json.dumps(parameters))]
+        reply = self._call("POST", "/query", {"db": self._settings.bucket}, form=form, expected=200)
+        if (said := _error_in(reply)) or not isinstance(reply, dict) or "results" not in reply:
+            raise _refusal(200, said, {})
+        return reply["results"][0]
+
+    def _write(self, body: bytes) -> None:
+        if self._is_v1:
+            self._call("POST", "/write", {"db": self._settings.bucket}, body)
+        else:
+            self._call("POST", "/api/v2/write", {**self._bucket(), "precision": "ns"}, body)
+
+    def _delete(self, measurement: str, rig: str, start_ms: int, end_ms: int) -> None:
+        if self._is_v1:
+            during = f"time >= {start_ms * 1_000_000} AND time < {end_ms * 1_000_000}"
+            self.query(f"DELETE FROM {measurement} WHERE rig = $rig AND {during}", rig=rig)
+        else:
+            stop = str(iso_time((end_ms - 1) / 1000))
+            request = {
+                "start": iso_time(start_ms / 1000),
+                "stop": stop[:-1] + ("999999Z" if "." in stop else ".000999999Z"),  # it is inclusive
+                "predicate": f'_measurement="{measurement}" AND rig={quoted(rig)}',
+            }
+            self._call("POST", "/api/v2/delete", self._bucket(), request)
+
     def _bucket(self) -> dict[str, str]:
         return {"bucket": self._settings.bucket} | ({"org": self._settings.org} if self._settings.org else {})
 
-    def _write(self, body: bytes) -> tuple[int, str]:
-        if self._is_v1:
-            return self._post("/write", {"db": self._settings.bucket}, body)
-        return self._post("/api/v2/write", {**self._bucket(), "precision": "ns"}, body)
+    def _call(
+        self,
+        method: str,
+        path: str,
+        query: dict[str, str],
+        body: bytes | dict[str, Any] | None = None,
+        form: list[tuple[str, str]] | None = None,
+        expected: int = 204,
+    ) -> Any:
+        """The reply, decoded. The library's write and delete methods know no 1.6, and hide the status."""
+        from influxdb_client.rest import ApiException
+        from urllib3.exceptions import HTTPError
 
-    def _query(self, statement: str, **more: str) -> tuple[int, str]:
-        return self._post("/query", {"db": self._settings.bucket, "q": statement, **more}, b"")
-
-    def _post(self, path: str, query: dict[str, str], body: bytes) -> tuple[int, str]:
-        """The status, and the error in the reply if there is one."""
-        reply = self._request("POST", path, query, body)
-        return reply.status, _error_in(reply.data)
-
-    def _request(
-        self, method: str, path: str, query: dict[str, str], body: bytes | None
-    ) -> urllib3.BaseHTTPResponse:
-        kind = "application/json" if path.endswith("delete") else "text/plain; charset=utf-8"
-        url = f"{self._settings.url}{path}?{urlencode(query)}"
+        kind = "text/plain; charset=utf-8" if isinstance(body, bytes) else "application/json"
         try:
-            reply = self._http.request(
-                method, url, body=body, headers={**self._headers, "Content-Type": kind}
+            reply, status, headers = self._client.api_client.call_api(
+                path,
+                method,
+                query_params=list(query.items()),
+                header_params={"Content-Type": "application/x-www-form-urlencoded" if form else kind},
+                body=body,
+                post_params=form,
+                response_type="object",
             )
-        except urllib3.exceptions.SSLError as error:
-            raise Unavailable(f"its certificate was not accepted ({error})") from None
-        except urllib3.exceptions.HTTPError:
-            raise Unavailable("it does not answer; check that it is running") from None
-        with contextlib.suppress(ValueError):
-            self.time = parsedate_to_datetime(reply.headers.get("Date", "")).timestamp()
+        except ApiException as error:
+            if not error.status:
+                reason = str(error.reason).splitlines()[-1]
+                raise Unavailable(_("its certificate was not accepted ({reason})", reason=reason)) from None
+            reply, status, headers = error.body, error.status, error.headers
+        except UnicodeDecodeError:
+            raise Unavailable(_("something else answers there; check url under [influxdb]")) from None
+        except HTTPError:
+            raise Unavailable(_("it does not answer; check that it is running")) from None
+        self.time = _date(headers.get("Date")) or self.time
+        if status != expected:  # a proxy or a login page may answer 200 to a write
+            raise _refusal(status, _error_in(reply), headers)
         return reply
 
 
-def _error_in(body: bytes) -> str:
+def quoted(text: str, mark: str = '"') -> str:
+    """For InfluxQL: a name, or with a single quote as ``mark``, a string."""
+    return mark + text.replace("\\", "\\\\").replace(mark, "\\" + mark) + mark
+
+
+def _error_in(reply: Any) -> str:
     try:
-        reply = json.loads(body)
-        reply = reply["results"][0] if "results" in reply else reply
-        return str(reply.get("error") or reply.get("message") or "")[:300]
+        found = json.loads(reply) if isinstance(reply, str) else reply
+        found = found["results"][0] if "results" in found else found
+        return str(found.get("error") or found.get("message") or "")
     except (ValueError, LookupError, TypeError, AttributeError):
-        return " ".join(body[:200].decode("utf-8", "replace").split())
+        return " ".join(str(reply or "")[:200].split())
 
 
-def _blames_lines(said: str) -> bool:
-    """A 400 may also mean a wrong org, or plain HTTP to a TLS port, and then nothing may be set aside."""
-    return any(word in said.lower() for word in ("partial write", "pars", "conflict", "line", "retention"))
+def _date(header: str | None) -> float | None:
+    with contextlib.suppress(ValueError):
+        return parsedate_to_datetime(header or "").timestamp()
+    return None
 
 
-def _unavailable(status: int, said: str) -> Unavailable:
-    return Unavailable("; ".join(filter(None, [f"it answers HTTP {status}", said, _CURES.get(status)])))
-
-
-def _identifier(name: str) -> str:
-    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
+def _refusal(status: int, said: str, headers: Mapping[str, str]) -> Unavailable:
+    asked = headers.get("Retry-After", "").strip()  # seconds, or a date by the server's clock
+    wait_s = (
+        int(asked) if asked.isdecimal() else (_date(asked) or 0) - (_date(headers.get("Date")) or time.time())
+    )
+    cure = _(_CURES[status]) if status in _CURES else ""
+    problem = "; ".join(filter(None, [_("it answers HTTP {status}", status=status), said[:300], cure]))
+    return Unavailable(problem, status, said, min(max(wait_s, 0), _LONGEST_WAIT_S))

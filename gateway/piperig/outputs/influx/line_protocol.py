@@ -33,6 +33,14 @@ def _key(text: str) -> str:
     return re.sub(r"([,= ])", r"\\\1", re.sub(r"[\\\x00-\x1f]", "_", text))
 
 
+def tags(rig: str, test: str | None = "") -> str:
+    return f",rig={_key(rig)}" + (f",test={_key(test)}" if test else "")
+
+
+def time_ms_of(line: str) -> int:
+    return int(line[line.rindex(" ") :]) // 1_000_000
+
+
 def _text(text: str) -> str:
     return '"' + re.sub(r"[\r\n]+", " ", text).replace("\\", "\\\\").replace('"', '\\"') + '"'
 
@@ -49,7 +57,7 @@ def _side_by_side(pieces: list[str | NDArray[np.bytes_]], count: int) -> list[st
     return table.translate(None, b"\0").decode().split("\n")[:-1]
 
 
-def result_lines(rig: str, results: Results) -> list[Lines]:
+def result_lines(rig: str, results: Results, test: str | None = "") -> list[Lines]:
     """A null is a field left out. ``flags`` is always there, so a row without numbers is still a line."""
     names = list(results.numbers)
     times_ms = np.rint(results.time * 1000).astype(np.int64)
@@ -70,7 +78,7 @@ def result_lines(rig: str, results: Results) -> list[Lines]:
         words = {name: CLASSES[name][codes[row]] for name, codes in results.classes.items() if codes[row]}
         words["flags"] = " ".join(flag_names(int(results.flags[row])))
         rows = np.flatnonzero(shape_of == shape)
-        pieces: list[str | NDArray[np.bytes_]] = [f"{RESULTS},rig={_key(rig)} "]
+        pieces: list[str | NDArray[np.bytes_]] = [f"{RESULTS}{tags(rig, test)} "]
         for column in columns:
             pieces += [f"{_key(names[column])}=", texts[column, rows], ","]
         pieces.append(",".join(f"{name}={_text(str(word))}" for name, word in words.items()) + " ")
@@ -81,7 +89,7 @@ def result_lines(rig: str, results: Results) -> list[Lines]:
     return groups
 
 
-def event_lines(rig: str, events: Iterable[Event]) -> list[Lines]:
+def event_lines(rig: str, events: Iterable[Event], test: str | None = "") -> list[Lines]:
     groups = []
     for event in events:
         words = {"message": event.message, "subject": event.subject, "from": event.before, "to": event.after}
@@ -90,7 +98,7 @@ def event_lines(rig: str, events: Iterable[Event]) -> list[Lines]:
         fields.append(f"late={str(event.late).lower()}")
         # The id, as nanoseconds, keeps events of the same millisecond from replacing each other.
         time_ns = event.time_ms * 1_000_000 + event.id % 1_000_000
-        line = f"{EVENTS},kind={_key(event.kind)},rig={_key(rig)} {','.join(fields)} {time_ns}"
+        line = f"{EVENTS},kind={_key(event.kind)}{tags(rig, test)} {','.join(fields)} {time_ns}"
         groups.append(Lines([event.time_ms], frozenset([f"event {event.id}"]), [line]))
     return groups
 
