@@ -2,10 +2,12 @@
 
 `grid` puts records side by side as `readings`. `measured` finds the liquid and the heads and `flow` the flow,
 `reach` balances their energy, and `computation` gives the `table` of results with their `uncertainty`.
+`frozen`, `repeated`, `saturation` and `grade_line` find the readings that are not to be believed.
 """
 
 from piperig.analysis.results.computation import Workings, budget, compute, workings
 from piperig.analysis.results.flow import read_flow
+from piperig.analysis.results.frozen import LogSpells
 from piperig.analysis.results.grid import SPOILED, readings_on_grid
 from piperig.analysis.results.measured import (
     ASSUMED_TEMPERATURE,
@@ -16,7 +18,17 @@ from piperig.analysis.results.measured import (
 )
 from piperig.analysis.results.meter_laws import flow_of_head, flow_of_pulses, head_per_length, mean_head
 from piperig.analysis.results.reach import PartFullReach
-from piperig.analysis.results.readings import Channel, Flag, Floats, Readings, Rows, flag_names
+from piperig.analysis.results.readings import (
+    Channel,
+    Flag,
+    Floats,
+    Readings,
+    Rows,
+    flag_names,
+    flags_together,
+    in_doubt,
+)
+from piperig.analysis.results.repeated import mark_repeated
 from piperig.analysis.results.scatter import quantile, spikes, standard_error
 from piperig.analysis.results.signals import (
     LOSS_POWER,
@@ -44,6 +56,7 @@ __all__ = [
     "Flag",
     "Floats",
     "Liquid",
+    "LogSpells",
     "Mask",
     "PartFullReach",
     "Readings",
@@ -55,10 +68,13 @@ __all__ = [
     "compute",
     "direct_signals",
     "flag_names",
+    "flags_together",
     "flow_of_head",
     "flow_of_pulses",
     "head_per_length",
+    "in_doubt",
     "iso_time",
+    "mark_repeated",
     "mark_unsteady",
     "mean_head",
     "metres_per_unit",

@@ -1,12 +1,13 @@
 """Readings in, results out: the one computation behind the live path, late data, export and sheets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from piperig import hydraulics
 from piperig.analysis.results.flow import read_flow
+from piperig.analysis.results.grade_line import GradeLine, check_grade_line
 from piperig.analysis.results.measured import (
     FASTEST,
     Head,
@@ -19,18 +20,21 @@ from piperig.analysis.results.measured import (
     read_tap,
 )
 from piperig.analysis.results.reach import FullReach, PartFullReach, Reach
-from piperig.analysis.results.readings import Flag, Flags, Floats, Readings
+from piperig.analysis.results.readings import Flag, Flags, Floats, Readings, in_doubt, settle_doubt
+from piperig.analysis.results.saturation import saturated
 from piperig.analysis.results.table import Results
 from piperig.analysis.results.uncertainty import Contribution, combine, contributions
 from piperig.errors import UserError
 from piperig.hydraulics.regimes import Codes
 from piperig.rig import Rig, Setup, Tap
+from piperig.rig.model import QUANTITIES
 
 SECTIONS = ("mean", "upstream")
 _BLOCK_ROWS = 4096  # few enough for the working arrays to stay in the processor's cache
 _SHALLOWEST = 0.005  # of the bore; a thinner film counts as dry
 _LEAST_FALL = 0.001  # m; drift alone can put this much between two cells in still water
 _NIL_LOSS, _NIL_FLOW = 1e-9, 1e-12  # m and m³/s; less is rounding, even if the rig states no tolerance
+_LEAST_BIAS, _BIAS_OF_U95 = 0.007, 0.5  # a surface that biases n by more than both is too curved
 _NO_FLOW, _TURBULENT = (hydraulics.REGIMES.index(name) for name in ("no-flow", "turbulent"))
 
 
@@ -41,7 +45,9 @@ class _Balance:
     liquid: Liquid
     flow: Measured
     levels: dict[str, Floats]  # by tap: the piezometric head, or the depth
+    heads: Sequence[Head]  # of the reach's taps
     reach: Reach
+    line: GradeLine | None
     contributions: Iterator[Contribution]
     joined: Mask
     flags: Flags
@@ -52,7 +58,7 @@ def compute(
 ) -> Results:
     """A row of results for each row of calibrated readings; no row depends on another.
 
-    Each row uses the longest reach whose end taps are healthy, unless ``reach`` names the two ends.
+    Each row uses the longest reach whose end taps are sound, unless ``reach`` names the two ends.
     ``section`` is one of `SECTIONS` and matters only with a free surface. Raises `UserError` if these
     arguments or the channels do not suit the rig, but never for a reading's value.
     """
@@ -80,6 +86,7 @@ class Workings:
     contributions: list[Contribution]
     reach: Reach
     liquid_known: Mask
+    line: GradeLine | None = None  # of the reach's taps, if they leave it in any row
 
 
 def workings(
@@ -90,7 +97,7 @@ def workings(
         balance = _balance(readings, setup, reach, section)
         parts = list(balance.contributions)
         results = _judge(readings.time, setup.rig, replace(balance, contributions=iter(parts)))
-    return Workings(results, parts, balance.reach, balance.liquid.known)
+    return Workings(results, parts, balance.reach, balance.liquid.known, balance.line)
 
 
 def _taps_of(rig: Rig, reach: tuple[str, str] | None) -> slice:
@@ -136,21 +143,49 @@ def _balance(readings: Readings, setup: Setup, ends: tuple[str, str] | None, sec
         usable[dry] = np.nan
     if ends:
         usable[:, np.isnan(usable[0] + usable[-1])] = np.nan
-    reach = (
-        PartFullReach(rig, taps, usable, joined_flow, liquid.viscosity, section)
-        if rig.free_surface
-        else FullReach(rig, taps, usable, drop, flow.value, liquid.viscosity, joined)
-    )
-    return _Balance(
-        liquid, flow, levels, reach, contributions(rig, reach, heads, drop, flow, liquid), joined, flags
-    )
+
+    def reach_over(levels: Floats) -> Reach:
+        if rig.free_surface:
+            return PartFullReach(rig, taps, levels, joined_flow, liquid.viscosity, section)
+        return FullReach(rig, taps, levels, drop, flow.value, liquid.viscosity, joined)
+
+    spare = np.ones((len(taps), 1), bool)
+    spare[[0, -1]] = not ends
+    doubt = in_doubt(flags) | _without_saturated(saturated(readings, setup), taps, usable, spare, flags)
+    reach = reach_over(usable)
+    if line := check_grade_line(rig, reach, heads, ~(np.abs(flow.value) <= flow.u95)):
+        raise_flag(flags, Flag.OFF_GRADE_LINE, line.broken)
+        left_out = line.culprit & spare
+        doubt |= line.broken & ~left_out.any(axis=0)
+        reach = reach_over(np.where(left_out, np.nan, usable))
+    settle_doubt(flags, doubt)
+    parts = contributions(rig, reach, heads, drop, flow, liquid)
+    return _Balance(liquid, flow, levels, heads, reach, line, parts, joined, flags)
+
+
+def _without_saturated(
+    found: Mapping[str, Mask], taps: Sequence[Tap], levels: Floats, spare: Mask, flags: Flags
+) -> Mask:
+    """Blank the ``levels`` of saturated taps where two others can serve. Gives the rows left in doubt."""
+    doubt = np.zeros(len(flags), bool)
+    if not found:
+        return doubt
+    for name in found.keys() & set(QUANTITIES):
+        doubt |= found[name]
+    resting = np.stack([found.get(tap.name, np.zeros_like(doubt)) for tap in taps]) & np.isfinite(levels)
+    raise_flag(flags, Flag.SATURATED, doubt | resting.any(axis=0))
+    left_out = resting & spare & ((np.isfinite(levels) & ~resting).sum(axis=0) >= 2)
+    levels[left_out] = np.nan
+    return np.asarray(doubt | (resting & ~left_out).any(axis=0))
 
 
 def _where(rows: Mask, values: Floats) -> Floats:
     return np.where(rows, values, np.nan)
 
 
-def _free_surface(rig: Rig, reach: PartFullReach, flags: Flags) -> tuple[Mask, Mask]:
+def _free_surface(
+    rig: Rig, reach: PartFullReach, heads: Sequence[Head], n_u95: Floats, flags: Flags
+) -> tuple[Mask, Mask]:
     """Where the pipe is surcharged, and where the loss is more than friction on one kind of section."""
     surcharged = np.asarray(reach.full.any(axis=0))
     partly = surcharged & (reach.healthy & ~reach.full).any(axis=0)
@@ -160,7 +195,16 @@ def _free_surface(rig: Rig, reach: PartFullReach, flags: Flags) -> tuple[Mask, M
     raise_flag(flags, Flag.SURCHARGED, surcharged)
     raise_flag(flags, Flag.HYDRAULIC_JUMP, jump)
     raise_flag(flags, Flag.SENSOR_FAULT, too_fast)
-    return surcharged, partly | jump | too_fast
+    disturbed = partly | jump | too_fast
+
+    fastest, slowest = np.fmax.reduce(froudes), np.fmin.reduce(froudes)
+    through = (fastest > 1) & (slowest < 1 + band) & (fastest - slowest > 2 * band) & ~disturbed
+    raise_flag(flags, Flag.THROUGH_CRITICAL, through)
+    harmless = np.maximum(_BIAS_OF_U95 * n_u95, _LEAST_BIAS)
+    level = np.fmax(np.sqrt(2) * np.fmax.reduce([head.u95 for head in heads]), _LEAST_FALL)
+    curved = np.abs(reach.section_bias(level, harmless)) > harmless
+    raise_flag(flags, Flag.CURVED_SURFACE, curved & np.isfinite(reach.n) & ~disturbed & ~through)
+    return surcharged, disturbed
 
 
 def _judge(time: Floats, rig: Rig, balance: _Balance) -> Results:
@@ -182,7 +226,7 @@ def _judge(time: Floats, rig: Rig, balance: _Balance) -> Results:
     raise_flag(flags, Flag.UNKNOWN_FITTING, reach.unknown_fitting)
     surcharged = disturbed = np.zeros_like(still)
     if isinstance(reach, PartFullReach):
-        surcharged, disturbed = _free_surface(rig, reach, flags)
+        surcharged, disturbed = _free_surface(rig, reach, balance.heads, u95["n"], flags)
 
     f, n = (_where(moving & ~disturbed & (loss > _NIL_LOSS), values) for values in (reach.f, reach.n))
     reynolds, froude = (_where(~below_cutoff, values) for values in (reach.reynolds, reach.froude))

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from piperig import hydraulics
 from piperig.analysis.results.flow import COUNT_ERROR
+from piperig.analysis.results.frozen import mark_stored
 from piperig.analysis.results.measured import RECTANGULAR
 from piperig.analysis.results.readings import Channel, Flag, Flags, Floats, Readings
 from piperig.journal import Journal, Timing, Track
@@ -73,7 +74,8 @@ def readings_on_grid(
     for each in placed:
         _match_averaged(journal, setup, each, channels, flags)
     time = (start_ms + period_ms * np.arange(count)) / 1000
-    return Readings(time, np.full(count, period_ms / 1000), channels, flags), recorded
+    readings = Readings(time, np.full(count, period_ms / 1000), channels, flags)
+    return mark_stored(readings, rig, journal), recorded
 
 
 def _place(journal: Journal, setup: Setup, start_ms: int, count: int) -> list[_Placed]:

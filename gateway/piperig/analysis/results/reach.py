@@ -17,6 +17,8 @@ from piperig.rig import Rig, Tap
 
 OUTPUTS = ("head_loss_m", "f", "n", "reynolds", "froude")
 Change = Floats | float
+_STANDING_WAVES = 0.012  # of the depth, as a standard deviation; IMTA's sound runs stand up to 4 % off
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
 class Reach:
@@ -41,6 +43,7 @@ class Reach:
         # +1 at the upstream end, −1 at the downstream end, 0 elsewhere.
         self.ends = (self.positions == self.start) * 1.0 - (self.positions == self.end)
         self.from_drop = np.zeros(len(self.length), dtype=np.bool_)
+        self._rig = rig
         self.k = np.zeros_like(self.length)
         self.unknown_fitting = np.zeros(len(self.length), dtype=np.bool_)
         for fitting in rig.fittings:
@@ -56,6 +59,21 @@ class Reach:
         """The value at the upstream end less that at the downstream end."""
         difference = np.where(self.ends != 0, self.ends * values, 0.0).sum(axis=0)
         return np.where(self.length > 0, difference, np.nan)
+
+    def grade_line(self) -> tuple[Floats, Floats]:
+        """By tap: how much friction lies upstream, in any measure, and the energy with the fittings' loss put
+        back. The one falls in a straight line with the other."""
+        raise NotImplementedError
+
+    def line_variance(self, of_heads: Floats) -> Floats:
+        """The variance of each tap about that line, from the variance of its head."""
+        return of_heads
+
+    def _fittings_upstream(self) -> Floats | float:
+        k = sum(
+            fitting.k * (self.positions > fitting.position) for fitting in self._rig.fittings if fitting.k
+        )
+        return k * self.velocity_head if np.any(k) else 0.0
 
     def sensitivity(
         self,
@@ -113,7 +131,7 @@ class FullReach(Reach):
         from_drop = np.isfinite(direct) & (bool(rig.differential) | ~(healthy[0] & healthy[-1]))
         healthy[[0, -1]] |= from_drop
         super().__init__(rig, taps, healthy)
-        self.from_drop = from_drop
+        self.from_drop, self._heads = from_drop, heads
         self.fall = np.where(from_drop, direct, self._across(heads))
 
         diameter, gravity = rig.pipe.diameter, rig.general.gravity
@@ -127,6 +145,9 @@ class FullReach(Reach):
         self.froude = np.full_like(flow, np.nan)
         self.f = hydraulics.darcy_f(self.head_loss / self.length, velocity, diameter, gravity)
         self.n = hydraulics.manning_n(self.head_loss / self.length, velocity, diameter / 4)
+
+    def grade_line(self) -> tuple[Floats, Floats]:
+        return self.positions, self._heads + self._fittings_upstream()
 
     def by_bore(self) -> Floats:
         return self.sensitivity(4 * self._fittings_loss, -5.0, -16 / 3, -1.0)
@@ -150,7 +171,7 @@ class PartFullReach(Reach):
         super().__init__(rig, taps, np.isfinite(depths))
         diameter, gravity = rig.pipe.diameter, rig.general.gravity
         self.full = depths >= diameter
-        self._upstream_only = section == "upstream"
+        self._upstream_only, self._flow = section == "upstream", flow
         self._depths = np.where(self.healthy, depths, diameter / 2)  # any depth will do: its weight is nil
         wet = hydraulics.wetted_section(self._depths, diameter)
         radius, velocities = wet.hydraulic_radius, flow / wet.area
@@ -203,6 +224,55 @@ class PartFullReach(Reach):
     def _trapezoid_weights(self) -> Floats:
         before, after = self._neighbours(self.positions, self.positions)
         return np.where(self.length > 0, (after - before) / (2 * self.length), 1.0) * self.healthy
+
+    @functools.cached_property
+    def _spans(self) -> tuple[Floats, Floats, Floats]:
+        """From the healthy tap before each: the distance, and the mean and change of n's integrand."""
+        integrand = self._local[1]
+        before = self._neighbours(integrand, integrand)[0]
+        distance = (self.positions - self._neighbours(self.positions, self.positions)[0]) * self.healthy
+        return distance, (integrand + before) / 2, integrand - before
+
+    def grade_line(self) -> tuple[Floats, Floats]:
+        distance, mean, _ = self._spans
+        energy = self._depths - self._rig.pipe.slope * self.positions + self._velocity_heads
+        return np.cumsum(distance * mean, axis=0), energy + self._fittings_upstream()
+
+    def line_variance(self, of_heads: Floats) -> Floats:
+        """A depth moves the friction beside its tap too, and the surface between taps is not known."""
+        distance, mean, change = self._spans
+        n_squared = self.head_loss / (distance * mean).sum(axis=0)
+        friction = n_squared * self._local[1] * self._trapezoid_weights() * self.length
+        area, perimeter, _ = self._growth
+        gain = np.maximum((1 - self.froudes**2) ** 2, 1) + (friction * (4 * perimeter - 10 * area) / 3) ** 2
+        of_depths = of_heads + (_STANDING_WAVES * self._depths) ** 2
+        unseen = (n_squared * distance * change / 4) ** 2
+        return np.asarray(of_depths * gain + unseen + self._neighbours(unseen, 0 * unseen)[1])
+
+    def section_bias(self, least: Floats, harmless: Floats) -> Floats:
+        """The share by which the trapezoid rule overstates n, because the surface curves between the taps.
+
+        Between two depths, dx/dy = (1 − Fr²)/(S0 − Sf) says how much of the length lies at each depth.
+        Depths that differ by less than ``least`` count as level, and a bias that cannot reach ``harmless``
+        is not worked out.
+        """
+        distance, mean, change = self._spans
+        coarse, bias = (distance * mean).sum(axis=0), np.zeros_like(self.length)
+        rows = np.flatnonzero((distance * np.abs(change)).sum(axis=0) / coarse / 4 > harmless)
+        if not len(rows):
+            return bias
+        after, before = self._depths[:, rows], self._neighbours(self._depths, self._depths)[0][:, rows]
+        depths = before + (after - before) * (_NODES[:, None, None] + 1) / 2
+        wet = hydraulics.wetted_section(depths, self._rig.pipe.diameter)
+        squared = (self._flow[rows] / wet.area) ** 2
+        integrand = squared / wet.hydraulic_radius ** (4 / 3)
+        energy = 1 - squared * wet.top_width / (self._rig.general.gravity * wet.area)
+        slopes = self._rig.pipe.slope - integrand * (self.head_loss / coarse)[rows]
+        lengths = _NODE_WEIGHTS[:, None, None] * np.abs(energy / slopes)
+        fine = (lengths * integrand).sum(axis=0) / lengths.sum(axis=0)
+        fine = np.where(np.abs(after - before) > least[rows], fine, mean[:, rows])
+        bias[rows] = np.sqrt((distance[:, rows] * fine).sum(axis=0) / coarse[rows]) - 1
+        return bias
 
     def _by_shape(self, taps: slice, growth: Floats, rise: Change = 0.0) -> Floats:
         area, perimeter, width = growth

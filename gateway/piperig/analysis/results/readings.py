@@ -35,6 +35,32 @@ class Flag(enum.IntEnum):
     DRY = 1 << 15  # a tap of a free-surface pipe has no measurable depth
     HYDRAULIC_JUMP = 1 << 16  # the flow turns from supercritical to subcritical within the reach
     METER_RANGE = 1 << 17  # a pulse or differential meter is outside its calibration or its range
+    FROZEN = 1 << 18  # a sensor repeated one reading to the last digit
+    SATURATED = 1 << 19  # a reading rests on an end of its sensor's range
+    OFF_GRADE_LINE = 1 << 20  # the taps do not lie on one grade line
+    TAP_LEFT_OUT = 1 << 21  # beside one of those three: the results rest on the other taps, which are sound
+    CURVED_SURFACE = 1 << 22  # the taps are too far apart to follow the surface
+    THROUGH_CRITICAL = 1 << 23  # the flow passes critical within the reach
+
+
+_SUSPECT = np.uint32(Flag.FROZEN | Flag.SATURATED | Flag.OFF_GRADE_LINE)
+_LEFT_OUT = np.uint32(Flag.TAP_LEFT_OUT)
+
+
+def in_doubt(flags: Flags) -> NDArray[np.bool_]:
+    """The rows whose results rest on a reading that is frozen, saturated or off the grade line."""
+    return np.asarray((flags & _SUSPECT != 0) & (flags & _LEFT_OUT == 0))
+
+
+def settle_doubt(flags: Flags, doubt: NDArray[np.bool_]) -> None:
+    """Make `in_doubt` give these rows: any other with a suspect reading has done without it."""
+    flags[:] = flags & ~_LEFT_OUT | _LEFT_OUT * ((flags & _SUSPECT != 0) & ~doubt)
+
+
+def flags_together(flags: Flags) -> int:
+    """Those of any of the rows. One row in doubt puts the whole in doubt."""
+    together = np.bitwise_or.reduce(flags)
+    return int(together & ~_LEFT_OUT if in_doubt(flags).any() else together)
 
 
 @functools.cache

@@ -13,6 +13,8 @@ from piperig.analysis.results import (
     Flag,
     Floats,
     Readings,
+    flags_together,
+    in_doubt,
     metres_per_unit,
     spikes,
     standard_error,
@@ -20,7 +22,7 @@ from piperig.analysis.results import (
 )
 from piperig.rig import Rig
 
-_CARRIED = Flag.TIME_UNCERTAIN | Flag.AVERAGED
+_CARRIED = Flag.TIME_UNCERTAIN | Flag.AVERAGED | Flag.FROZEN | Flag.TAP_LEFT_OUT
 
 
 class Mean(NamedTuple):
@@ -61,6 +63,9 @@ def average(rows: Readings, rig: Rig) -> Average:
     """The mean of each channel over the same moments, weighted by their durations and without spikes."""
     present = {name: np.isfinite(channel.value) for name, channel in rows.channels.items()}
     names, moments = _together(present, rows.duration)
+    sound = moments & ~in_doubt(rows.flags)
+    if 2 * np.count_nonzero(sound) > np.count_nonzero(moments):  # a short freeze need not cost the point
+        moments = sound
     start, end = float(rows.time[0]), float(rows.time[-1] + rows.duration[-1])
     heads = {name: head for name, head in tap_heads(rows, rig).items() if name in names}
 
@@ -89,7 +94,7 @@ def average(rows: Readings, rig: Rig) -> Average:
             mean = values[0] + ((values - values[0]) * seconds).sum() / seconds.sum()
             low, high = np.fmin.reduce(channel.low[used]), np.fmax.reduce(channel.high[used])
             means[name] = Mean(float(mean), error, float(low), float(high))
-    flags = int(np.bitwise_or.reduce(rows.flags[moments])) & _CARRIED
+    flags = flags_together(rows.flags[moments]) & _CARRIED
     return Average(start, end, float(rows.duration[moments].sum()), means, flags)
 
 
@@ -119,5 +124,5 @@ def combine(parts: list[Average]) -> Average:
             weight = np.array([part.seconds for part in having])
             weight /= weight.sum()
             means[name] = Mean(float(weight @ value), math.hypot(*weight * error), low.min(), high.max())
-    flags = int(np.bitwise_or.reduce([part.flags for part in used]))
+    flags = flags_together(np.array([part.flags for part in used], np.uint32))
     return Average(parts[0].start, parts[-1].end, sum(part.seconds for part in used), means, flags)

@@ -13,9 +13,11 @@ from piperig.analysis.results import (
     Channel,
     Flag,
     Floats,
+    LogSpells,
     Readings,
     Signal,
     direct_signals,
+    mark_repeated,
     metres_per_unit,
     quantile,
     tap_heads,
@@ -63,10 +65,10 @@ def steady_readings(
     Without ``extremes``, ``low`` and ``high`` are NaN, and the search takes a third of the memory.
     """
     kinds: dict[str, str] = {}
-    searched = [Searched(kinds, (), None)]
-    for window, start, end in _windows(chunks, kinds, window_rows, extremes):
+    searched, spells = [Searched(kinds, (), None)], LogSpells()
+    for window, start, end in _windows(spells.watch(chunks), kinds, window_rows, extremes):
         searched.append(_search(window, start, end, searched[-1].running_since, rig))
-    return joined(searched, rig)
+    return spells.mark(joined(searched, rig), rig)
 
 
 def search_window(
@@ -100,7 +102,8 @@ def joined(windows: list[Searched], rig: Rig) -> Readings:
         for name, kind in kinds.items()
     }
     time, end = np.array([point.start for point in points]), np.array([point.end for point in points])
-    return Readings(time, end - time, channels, np.array([point.flags for point in points], np.uint32))
+    flags = np.array([point.flags for point in points], np.uint32)
+    return mark_repeated(Readings(time, end - time, channels, flags), rig)
 
 
 class _Window:

@@ -1,0 +1,186 @@
+"""A sensor that repeats one reading to the last digit. docs/results.md has the rule.
+
+`Repeats` follows readings through time and gives each `Spell`. The service keeps its spells in the journal,
+so that rows are flagged back to their start, whoever reads them.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass, field, replace
+
+import numpy as np
+
+from piperig.analysis.results.measured import Mask, raise_flag
+from piperig.analysis.results.readings import Flag, Floats, Readings, in_doubt, settle_doubt
+from piperig.journal import Journal
+from piperig.rig import Rig
+from piperig.rig.model import FLOWS
+
+_STATE = "frozen"
+_LIVELY_ROWS = 30  # so many readings that hardly ever repeat, and then as many that all do, are no chance
+_MOST_REPEATS, _LEAST_TURNS = 5, 8  # among them; a ramp or a settling tail has no turns
+_LEAST_VALUES = 5  # a last digit that flickers may well come to rest
+_LEAST_S = 20.0  # a quick logger repeats a slow meter for a while
+_OF_A_POINT = 0.1  # a plateau that was frozen for less of its time shows that the sensor missed nothing
+_FOREVER_MS = 1 << 62
+
+
+@dataclass(frozen=True)
+class Spell:
+    """A time for which a sensor was frozen."""
+
+    sensor: str  # a channel's name; in the journal, its wiring, which outlasts a change of names
+    start_ms: int
+    end_ms: int = _FOREVER_MS
+
+
+@dataclass
+class Run:
+    """One sensor's latest readings that are all the same."""
+
+    value: float
+    start_ms: int
+    repeats: int = 0  # while water flowed
+    sudden: bool = False  # a noisy reading stopped dead at its last value
+    frozen: bool = False
+
+
+@dataclass
+class Repeats:
+    """One sensor's readings, in pieces that may be cut anywhere. Still water may read the same all night."""
+
+    run: Run | None = None
+    recent: list[float] = field(default_factory=list)  # the latest readings
+
+    def take(
+        self, time_ms: Floats, values: Floats, flat: Mask, flowing: Mask
+    ) -> Iterator[tuple[Run, int, int, np.ndarray]]:
+        """Gives each run that may matter, its first row and the row after its last, and its repeats so far.
+
+        ``values`` are all finite. ``flat`` rows are those whose samples were all the same. The run from the
+        last piece is always given, even if it has no row here.
+        """
+        before, history = self.run, np.concatenate([self.recent, values])
+        same = flat & (values == np.append(before.value if before else np.nan, values[:-1]))
+        counted = np.cumsum(same & flowing)
+        starts = np.flatnonzero(~same)
+        ends = np.append(starts[1:], len(values))[: len(starts)]
+        if before:
+            end = int(starts[0]) if len(starts) else len(values)
+            repeats = before.repeats + counted[:end]
+            before.repeats += int(counted[end - 1]) if end else 0
+            yield before, 0, end, repeats
+        for place in np.flatnonzero((ends - starts > 2) | (ends == len(values))).tolist():
+            start, end = int(starts[place]), int(ends[place])
+            repeats, last = counted[start:end] - counted[start], len(self.recent) + start
+            self.run = Run(float(values[start]), int(time_ms[start]), int(repeats[-1]))
+            if end == len(values) or end - start > _LIVELY_ROWS:
+                earlier = history[max(last - _LIVELY_ROWS, 0) : last]
+                self.run.sudden = _stopped_dead(earlier, self.run.value)
+            yield self.run, start, end, repeats
+        self.recent = history[-_LIVELY_ROWS:].tolist()
+
+
+def _stopped_dead(earlier: Floats, value: float) -> bool:
+    """A coarse sensor that goes quiet at another flow has moved away from the readings that were noisy."""
+    if len(earlier) < _LIVELY_ROWS:
+        return False
+    moves = np.diff(earlier)
+    return bool(
+        np.count_nonzero(moves == 0) <= _MOST_REPEATS
+        and np.count_nonzero(moves[1:] * moves[:-1] < 0) >= _LEAST_TURNS
+        and len(set(earlier.tolist())) >= _LEAST_VALUES
+        and abs(value - earlier[-1]) <= 3 * np.abs(moves).max()
+    )
+
+
+def is_sudden(run: Run, time_ms: Floats, repeats: np.ndarray) -> Mask:
+    """The rows of a run by which it is plain that a noisy sensor has frozen."""
+    return np.asarray(run.sudden & (repeats >= _LIVELY_ROWS) & (time_ms - run.start_ms >= 1000 * _LEAST_S))
+
+
+class LogSpells:
+    """The spells of a log, found as it goes by."""
+
+    def __init__(self) -> None:
+        self._repeats: dict[str, Repeats] = {}
+        self._spells: dict[tuple[str, int], Spell] = {}
+
+    def watch(self, chunks: Iterable[Readings]) -> Iterator[Readings]:
+        for chunk in chunks:
+            flow = next((chunk.channels[name] for name in FLOWS if name in chunk.channels), None)
+            flowing = flow.value != 0 if flow else np.ones(len(chunk), bool)
+            for name, channel in chunk.channels.items():
+                known = np.isfinite(channel.value + chunk.time)
+                if name != "temperature" and known.any():
+                    flat = ~(channel.low < channel.high) & (channel.value != 0)
+                    self._take(
+                        name, 1000 * chunk.time[known], channel.value[known], flat[known], flowing[known]
+                    )
+            yield chunk
+
+    def _take(self, name: str, time_ms: Floats, values: Floats, flat: Mask, flowing: Mask) -> None:
+        runs = self._repeats.setdefault(name, Repeats()).take(time_ms, values, flat, flowing)
+        for run, start, end, repeats in runs:
+            if run.sudden and is_sudden(run, time_ms[start:end], repeats).any():
+                self._spells[name, run.start_ms] = Spell(name, run.start_ms, int(time_ms[end - 1]))
+
+    def mark(self, points: Readings, rig: Rig) -> Readings:
+        frozen: dict[str, Mask] = {}
+        for spell in self._spells.values():
+            overlap = np.minimum(points.time + points.duration, spell.end_ms / 1000)
+            overlap -= np.maximum(points.time, spell.start_ms / 1000)
+            frozen[spell.sensor] = frozen.get(spell.sensor, False) | (overlap > _OF_A_POINT * points.duration)
+        return mark_frozen(points, rig, frozen)
+
+
+def mark_frozen(readings: Readings, rig: Rig, frozen: Mapping[str, Mask]) -> Readings:
+    """Flag the rows in which these channels were frozen. A tap is left out where two others can serve."""
+    frozen = {name: rows for name, rows in frozen.items() if name in readings.channels and rows.any()}
+    if not frozen:
+        return readings
+    channels, flags = dict(readings.channels), readings.flags.copy()
+    taps = [tap.name for tap in rig.taps if tap.name in channels]
+    sound = sum(np.isfinite(channels[name].value) & ~frozen.get(name, np.False_) for name in taps)
+    doubt = in_doubt(flags)
+    for name, rows in frozen.items():
+        spare = rows & (sound >= 2) & (name in taps)
+        channels[name] = replace(channels[name], value=np.where(spare, np.nan, channels[name].value))
+        raise_flag(flags, Flag.FROZEN, rows)
+        doubt |= rows & ~spare
+    settle_doubt(flags, doubt)
+    return replace(readings, channels=channels, flags=flags)
+
+
+def stored_spells(journal: Journal) -> list[Spell]:
+    return [Spell(*fields) for fields in journal.state(_STATE, [])]
+
+
+def store_spells(journal: Journal, spells: Sequence[Spell], now_ms: int) -> None:
+    """Replace the journal's spells, and have the outputs take again the rows that this changes."""
+    before = stored_spells(journal)
+    changed = set(before) ^ set(spells)
+    for spell in changed:
+        ends = [each.end_ms for each in changed if astuple(each)[:2] == astuple(spell)[:2]]
+        start_ms = min(ends) if len(ends) > 1 else spell.start_ms  # it has only ended
+        journal.pending.mark(start_ms, min(max(ends), now_ms))
+    if changed:
+        journal.set_state(_STATE, [astuple(spell) for spell in spells])
+
+
+def wiring(rig: Rig, name: str) -> str:
+    instrument = rig.instruments[name]
+    return f"{instrument.source}/{instrument.channel}"
+
+
+def mark_stored(readings: Readings, rig: Rig, journal: Journal) -> Readings:
+    """`mark_frozen` for rows of a journal, by the spells that the service has found."""
+    if "sensor-frozen" in rig.alerts.off or not len(readings) or not (spells := stored_spells(journal)):
+        return readings
+    time_ms, frozen = np.rint(1000 * readings.time), dict[str, Mask]()
+    spells = [spell for spell in spells if spell.start_ms <= time_ms[-1] and spell.end_ms > time_ms[0]]
+    for name in rig.instruments if spells else ():
+        channel, sensor = readings.channels[name], wiring(rig, name)
+        for spell in (each for each in spells if each.sensor == sensor):
+            rows = (time_ms >= spell.start_ms) & (time_ms < spell.end_ms) & (channel.low == channel.high)
+            frozen[name] = frozen.get(name, False) | rows
+    return mark_frozen(readings, rig, frozen)
