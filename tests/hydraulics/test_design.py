@@ -1,6 +1,4 @@
-import doctest
 import math
-from pathlib import Path
 
 import fluids
 import numpy as np
@@ -84,10 +82,3 @@ def test_outfall_depths_match_an_integration_along_the_pipe(slope):
     span, start = ((0, 40), critical * 0.999) if slope > 0.01 else ((40, 0), critical * 1.001)
     expected = solve_ivp(rise, span, [start], dense_output=True, rtol=1e-8).sol(positions)[0]
     assert_allclose(h.free_outfall_depths(positions, 0.02, 0.3, 40.0, slope, manning), expected, rtol=2e-3)
-
-
-def test_the_examples_in_the_manual_run():
-    failed, tried = doctest.testfile(
-        str(Path(__file__).parents[2] / "docs/library.md"), module_relative=False
-    )
-    assert tried > 5 and not failed

@@ -19,7 +19,7 @@ def call(*command, **options):
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
-def test_the_demo_runs_once_installed(tmp_path, way):
+def test_the_demo_and_the_library_run_once_installed(tmp_path, way):
     source, target = tmp_path / "source", tmp_path / "target"
     call("git", "clone", "--quiet", ROOT, source)
     if way == "wheel":
@@ -34,4 +34,6 @@ def test_the_demo_runs_once_installed(tmp_path, way):
     assert "laminar" in call(
         sys.executable, "-S", target / "bin/piperig", "demo", "--seconds", "8", **options
     )
-    assert replay.is_file()
+    script = f"import piperig; s = piperig.analyse({str(replay)!r}, rig='imta-channel'); s.report('r.html')"
+    assert call(sys.executable, "-S", "-c", f"{script}; print(len(s.points))", **options) == "11\n"
+    assert "Moody chart" in (tmp_path / "r.html").read_text("utf-8")

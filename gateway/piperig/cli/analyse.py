@@ -18,6 +18,7 @@ from piperig.cli.study_options import (
     SectionOption,
     SheetRigOption,
     SheetsArgument,
+    StudyTestOption,
     study_from_options,
 )
 
@@ -40,6 +41,7 @@ def analyse(
     column: ColumnOption = None,
     omit: OmitOption = None,
     format: Annotated[Format, typer.Option(case_sensitive=False)] = Format.TABLE,
+    test: StudyTestOption = None,
 ) -> None:
     """Find f and n at each point, and fit ks, n and C, from lab sheets, logs or a journal."""
     from piperig.outputs import study_data, study_text
@@ -55,6 +57,7 @@ def analyse(
         control=control,
         columns=column,
         omit=omit,
+        test=test,
     )
     if format is Format.TABLE:
         print(*study_text.lines_of(study), sep="\n")

@@ -21,7 +21,7 @@ app = typer.Typer(
 # Each is the function of that name in the module of that name.
 COMMANDS = (
     *("demo", "init", "plan", "check", "provision", "run", "emulate", "zero", "calibrate", "note", "apply"),
-    *("status", "export", "analyse", "report", "notify", "backup", "rebuild", "configure"),
+    *("status", "export", "analyse", "report", "compare", "notify", "backup", "rebuild", "configure"),
 )
 for name in COMMANDS:
     app.command()(localised(getattr(importlib.import_module(f"piperig.cli.{name}"), name)))

@@ -87,7 +87,7 @@ def fit_object(study: Study) -> Row:
     }
     marked = {}
     for name, value in found.items():
-        marked[name] = _rounded(value)
+        marked[name] = rounded(value)
         if mark := _MARKS.get(name):
             marked[mark] = bool(study.in_doubt) and (ks if name == "ks_m" else value) is not None
     return marked
@@ -112,9 +112,9 @@ def _power_law(law: PowerLaw | None) -> Row | None:
     return None if law is None else {**vars(law), **_estimate("exponent", law.exponent)}
 
 
-def _rounded(value: Any) -> Any:
+def rounded(value: Any) -> Any:
     if isinstance(value, dict):
-        return {name: _rounded(part) for name, part in value.items()}
+        return {name: rounded(part) for name, part in value.items()}
     if isinstance(value, list):
-        return [_rounded(part) for part in value]
+        return [rounded(part) for part in value]
     return float(NUMBER_FORMAT % value) if isinstance(value, float) else value

@@ -23,16 +23,16 @@ def lines_of(study: Study) -> Iterator[str]:
         "Reaches": _reaches(study),
         "Measured f above each law": _residuals(study),
         "Uncertainty of f": _budget(study),
-        "Fit": _aligned(list(fit_lines(study)), "<<"),
-        "Notes": _sentences(study.notes),
-        "Warnings": _sentences(study.warnings),
+        "Fit": aligned(list(fit_lines(study)), "<<"),
+        "Notes": sentences(study.notes),
+        "Warnings": sentences(study.warnings),
     }
     for title, lines in sections.items():
         if lines:
             yield from ["", title, *(f"  {line}" for line in lines)]
 
 
-def _aligned(rows: Sequence[Sequence[str]], sides: Sequence[str]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]], sides: Sequence[str]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(
@@ -42,9 +42,9 @@ def _aligned(rows: Sequence[Sequence[str]], sides: Sequence[str]) -> list[str]:
     ]
 
 
-def _sentences(sentences: Iterable[str]) -> list[str]:
+def sentences(said: Iterable[str]) -> list[str]:
     wrapper = textwrap.TextWrapper(_WIDTH - 2, "- ", "  ", break_on_hyphens=False)
-    return [line for sentence in sentences for line in wrapper.wrap(sentence)]
+    return [line for sentence in said for line in wrapper.wrap(sentence)]
 
 
 def _points(study: Study) -> list[str]:
@@ -82,7 +82,7 @@ def _points(study: Study) -> list[str]:
     cells = {title: [cell(row) for row in rows] for title, cell in columns.items()}
     shown = {title: column for title, column in cells.items() if set(column) != {NONE}}
     sides = ["<" if title in ("time, UTC", "f", "n", "class", "remarks") else ">" for title in shown]
-    return _aligned([list(shown), *zip(*shown.values(), strict=True)], sides)
+    return aligned([list(shown), *zip(*shown.values(), strict=True)], sides)
 
 
 def _reaches(study: Study) -> list[str]:
@@ -91,12 +91,12 @@ def _reaches(study: Study) -> list[str]:
         for r in study.reaches
     ]
     titles = ("reach", "length, m", "f over typical", "n", "ks, mm", "")
-    return _aligned([titles, *rows], "<><<<<") if len(rows) > 1 else []
+    return aligned([titles, *rows], "<><<<<") if len(rows) > 1 else []
 
 
 def _residuals(study: Study) -> list[str]:
     rows = [(r.title, str(r.points), percent(r.mean, "+"), percent(r.rms)) for r in study.fit.residuals]
-    return _aligned([("law", "points", "mean", "RMS"), *rows], "<>>>") if rows else []
+    return aligned([("law", "points", "mean", "RMS"), *rows], "<>>>") if rows else []
 
 
 def _budget(study: Study) -> list[str]:
@@ -106,9 +106,7 @@ def _budget(study: Study) -> list[str]:
     ]
     titles = ("± from", "lowest flow", "median", "highest flow", "share of variance")
     return (
-        [*_aligned([titles, *rows], "<>>>>"), *textwrap.wrap(study.budget.summary, _WIDTH - 2)]
-        if rows
-        else []
+        [*aligned([titles, *rows], "<>>>>"), *textwrap.wrap(study.budget.summary, _WIDTH - 2)] if rows else []
     )
 
 

@@ -15,11 +15,19 @@ from piperig.analysis.study import Study
 from piperig.journal import Event
 from piperig.outputs.moody import Json, Window, law_trace, moody_chart
 from piperig.outputs.report.shown import Shown, date_text
-from piperig.outputs.report.traces import BLUE, GREEN, GREY, RED, Along, figure, line, marks, power_law
+from piperig.outputs.report.traces import (
+    COLOURS,
+    GREEN,
+    GREY,
+    RED,
+    SYMBOLS,
+    Along,
+    figure,
+    line,
+    marks,
+    power_law,
+)
 
-# The shapes tell profiles apart in black-and-white print.
-_COLOURS = (BLUE, RED, GREEN, "#7e22ce", "#0e7490", "#a16207")
-_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross")
 _MOST_NOTES, _MOST_TAPS = 30, 12  # that a chart has room to label
 _BARS = "Bars are 95 % intervals."
 
@@ -112,10 +120,10 @@ def _spread_of_profiles(study: Study) -> list[Profile]:
         end = max((profile.positions[-1] for profile in usable), default=0)
         usable = [profile for profile in usable if profile.positions[-1] == end]
     usable.sort(key=lambda profile: -flows[profile.point])
-    if len(usable) <= len(_COLOURS):
+    if len(usable) <= len(COLOURS):
         return usable
     own = flows[[profile.point for profile in usable]]
-    nearest = (np.abs(own - flow).argmin() for flow in np.linspace(own[0], own[-1], len(_COLOURS)))
+    nearest = (np.abs(own - flow).argmin() for flow in np.linspace(own[0], own[-1], len(COLOURS)))
     return list({f"{own[index]:.2g}": usable[index] for index in nearest}.values())  # no flow twice
 
 
@@ -124,7 +132,7 @@ def _profiles(shown: Shown) -> Chart | None:
     if not (profiles := _spread_of_profiles(study)):
         return None
     free, data = study.rig.free_surface, []
-    for profile, colour, symbol in zip(profiles, _COLOURS, _SYMBOLS, strict=False):
+    for profile, colour, symbol in zip(profiles, COLOURS, SYMBOLS, strict=False):
         flow = study.points.numbers["flow_m3s"][profile.point] * scale
         name = f"{flow:.4g} {unit}, point {profile.point + 1}" + ", left out" * bool(
             study.left_out[profile.point]

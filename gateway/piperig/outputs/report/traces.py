@@ -12,6 +12,9 @@ from piperig.outputs.moody import Json
 from piperig.outputs.report.shown import Shown, date_text
 
 BLUE, RED, GREEN, GREY = "#0b5cad", "#c2410c", "#15803d", "#6b7280"
+# The shapes tell series apart in black-and-white print.
+COLOURS = (BLUE, RED, GREEN, "#7e22ce", "#0e7490", "#a16207")
+SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross")
 _CROWD = 60  # points; more are drawn small
 
 

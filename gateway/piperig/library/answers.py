@@ -1,0 +1,129 @@
+"""`piperig.analyse` and `piperig.compare`, and what they give."""
+
+import contextvars
+import functools
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from piperig.analysis.study import Comparison, Study, compare_studies
+from piperig.errors import UserError
+from piperig.library.comparisons import MOST_TESTS, compare_tests
+from piperig.library.locale import local_to
+from piperig.library.studies import Request
+from piperig.outputs import comparison, study_text
+from piperig.outputs.report import Record, report_html
+from piperig.outputs.report.comparison import comparison_html
+from piperig.outputs.report.file import save
+from piperig.outputs.report.markup import bullets, table, tag
+from piperig.outputs.report.tables import results_section
+from piperig.outputs.study_data import fit_object
+from piperig.rig import Rig
+
+
+class _Answer:
+    """Goes on in the language and the zone in which it was made."""
+
+    def __init__(self) -> None:
+        self._context = contextvars.copy_context()
+
+    def report(self, path: str | Path) -> Path:
+        """Write the report, as one HTML file."""
+        save(self._context.copy().run(self._page), Path(path))
+        return Path(path)
+
+    def __repr__(self) -> str:
+        return self._context.copy().run(lambda: "\n".join(self._lines()))
+
+    def _repr_html_(self) -> str:
+        return str(self._context.copy().run(self._headline))
+
+    def _page(self) -> str:
+        raise NotImplementedError
+
+    def _lines(self) -> Iterable[str]:
+        raise NotImplementedError
+
+    def _headline(self) -> str:
+        raise NotImplementedError
+
+
+class Analysis(_Answer):
+    """``points`` and ``fit`` are the JSON of `piperig analyse`. Printing it gives the command's table."""
+
+    def __init__(self, study: Study, record: Record) -> None:
+        super().__init__()
+        self._study, self._record = study, record
+        self.fit: dict[str, Any] = fit_object(study)
+
+    @functools.cached_property
+    def points(self) -> list[dict[str, Any]]:
+        return self._context.copy().run(self._study.rows)
+
+    def _page(self) -> str:
+        return report_html(self._study, self._record)
+
+    def _lines(self) -> Iterable[str]:
+        return study_text.lines_of(self._study)
+
+    def _headline(self) -> str:
+        return tag("div", results_section(self._study), bullets(self._study.warnings))
+
+
+class Compared(_Answer):
+    """``tests`` and ``differences`` are the JSON of `piperig compare`."""
+
+    def __init__(self, found: Comparison) -> None:
+        super().__init__()
+        self._found, whole = found, comparison.comparison_object(found)
+        self.tests: list[dict[str, Any]] = whole["tests"]
+        self.differences: list[dict[str, Any]] = whole["differences"]
+
+    def _page(self) -> str:
+        return comparison_html(self._found)
+
+    def _lines(self) -> Iterable[str]:
+        return comparison.comparison_lines(self._found)
+
+    def _headline(self) -> str:
+        names, *rows = comparison.side_by_side(self._found)
+        return tag("div", table(names, rows), bullets(one["message"] for one in self.differences))
+
+
+def analyse(
+    *sheets: str | Path,
+    rig: Rig | str | Path | None = None,
+    data: str | Path | None = None,
+    test: str | None = None,
+    lang: str | None = None,
+    timezone: str | None = None,
+    **options: Any,
+) -> Analysis:
+    """Find f and n at each point and fit ks, n and C, from sheets with a ``rig`` or a journal's ``data``.
+
+    The other keywords are the options of `piperig analyse`, with ``start`` and ``end`` for --from and --to.
+    A mistake raises `piperig.UserError`, with the message that the command would give.
+    """
+    request = Request(sheets, rig, data, test, **options)
+    with local_to(rig, data, lang, timezone):
+        return Analysis(request.study(), request.record())
+
+
+def compare(
+    *names: str,
+    data: str | Path | Iterable[str | Path] = (),
+    analyses: dict[str, Analysis] | None = None,
+    separate_instruments: bool = False,
+    lang: str | None = None,
+    timezone: str | None = None,
+) -> Compared:
+    """Set tests side by side: those named, or all, of the journals in ``data``; or ``analyses`` by name."""
+    folders = [Path(one) for one in ([data] if isinstance(data, str | Path) else data)]
+    if analyses is None:
+        with local_to(None, folders[0] if folders else None, lang, timezone):
+            return Compared(compare_tests(folders, names, separate_instruments))
+    if names or folders or not 2 <= len(analyses) <= MOST_TESTS:
+        raise UserError(f"Give either a journal as data, or 2 to {MOST_TESTS} analyses.")
+    studies = {name: one._study for name, one in analyses.items()}
+    with local_to(next(iter(studies.values())).rig, None, lang, timezone):
+        return Compared(compare_studies(studies, separate_instruments))

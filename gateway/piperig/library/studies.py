@@ -1,0 +1,108 @@
+"""From the options of `analyse`, as they are typed or as Python values, to a study."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from piperig.analysis.steady import Progress
+from piperig.analysis.study import Method, Study, study_of_journal, study_of_sheets
+from piperig.errors import UserError
+from piperig.journal import Journal
+from piperig.outputs.report import Record
+from piperig.rig import Rig, load_rig
+from piperig.times import time_range
+
+Time = str | date | None
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to analyse, and how."""
+
+    sheets: Sequence[str | Path] = ()
+    rig: Rig | str | Path | None = None
+    data: str | Path | None = None
+    test: str | None = None
+    start: Time = None
+    end: Time = None
+    reach: str | Sequence[str] | None = None
+    section: str = "mean"
+    control: str = "tap"
+    column: str | Iterable[str] | Mapping[str, str] | None = None
+    omit: str | int | Iterable[str | int] | None = None
+
+    def study(self, progress: Progress | None = None) -> Study:
+        if bool(self.sheets) == (self.data is not None):
+            raise UserError("Give either sheets with --rig FILE, or a journal with --data DIR.")
+        section = _one_of("--section", self.section, "mean", "upstream")
+        control = _one_of("--control", self.control, "tap", "outfall")
+        method, columns = (
+            Method(_ends(self.reach), section, control, _places(self.omit)),
+            _columns(self.column),
+        )
+        if self.data is not None:
+            if self.rig is not None or columns:
+                raise UserError(
+                    "--rig and --column are for sheets. A journal holds its own rig file; "
+                    "to correct that, use piperig apply."
+                )
+            with Journal(Path(self.data)) as journal:
+                start_ms, end_ms = self._period(journal)
+                return study_of_journal(journal, start_ms, end_ms, method, progress)
+        if self.rig is None:
+            raise UserError("Sheets need the pipe's bore and its taps' positions. Add --rig FILE.")
+        if self.start is not None or self.end is not None:
+            raise UserError("--from and --to are for a journal. Leave them out, or cut the sheet.")
+        if self.test is not None:
+            raise UserError("--test names a test in a journal. Leave it out for sheets.")
+        rig = self.rig if isinstance(self.rig, Rig) else load_rig(self.rig)
+        return study_of_sheets(self.sheets, rig, method, columns, progress)
+
+    def record(self) -> Record:
+        """The settings and events that a report lists. Sheets have none."""
+        if self.data is None:
+            return Record()
+        with Journal(Path(self.data)) as journal:
+            return Record.of(journal, *self._period(journal))
+
+    def _period(self, journal: Journal) -> tuple[int | None, int | None]:
+        asked = period(self.start, self.end)
+        return asked if self.test is None else journal.tests.named(self.test).within(*asked)
+
+
+def period(start: Time, end: Time) -> tuple[int | None, int | None]:
+    return time_range(*(None if time is None else str(time) for time in (start, end)))
+
+
+def _one_of(option: str, given: str, *choices: str) -> str:
+    if (choice := str(given).lower()) not in choices:
+        raise UserError(f'{option} is {" or ".join(choices)}, not "{given}".')
+    return choice
+
+
+def _ends(reach: str | Sequence[str] | None) -> tuple[str, str] | None:
+    if reach is None:
+        return None
+    first, colon, last = (text := reach if isinstance(reach, str) else ":".join(reach)).partition(":")
+    if not colon:
+        raise UserError(f'--reach "{text}" needs two taps with a colon between, such as p1:p4.')
+    return first.strip(), last.strip()
+
+
+def _columns(column: str | Iterable[str] | Mapping[str, str] | None) -> list[str]:
+    if isinstance(column, Mapping):
+        return [f"{header}={meaning}" for header, meaning in column.items()]
+    return [column] if isinstance(column, str) else list(column or ())
+
+
+def _places(omit: str | int | Iterable[str | int] | None) -> frozenset[int]:
+    options = [] if omit is None else [omit] if isinstance(omit, str | int) else list(omit)
+    places: set[int] = set()
+    for part in ",".join(map(str, options)).split(",") if options else ():
+        found = re.fullmatch(r"\s*([1-9]\d{0,5})\s*(?:[-–]\s*([1-9]\d{0,5})\s*)?", part)
+        if not found or not (run := range(int(found[1]) - 1, int(found[2] or found[1]))):
+            raise UserError(f'--omit "{part}" names no points. Give their numbers, from 1, as in 3,7-9.')
+        places.update(run)
+    return frozenset(places)

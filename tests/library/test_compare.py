@@ -1,0 +1,50 @@
+import pytest
+
+import piperig
+from tests.library.test_front_door import command
+from tests.library.two_pipes import write_pipes
+from tests.support.browser import PHONE, chromium, opened
+
+
+def test_two_pipes_of_one_journal_keep_their_own_ks_and_differ(two_pipes):
+    found = command("compare", "--data", two_pipes, "steel", "PVC")
+    steel, pvc = (test["fit"] for test in found["tests"])
+    assert steel["ks_m"] == pytest.approx(0.15e-3, rel=0.01) and pvc["ks_upper_m"] < 0.01e-3
+    (difference,) = found["differences"]
+    assert difference["different"] and "pvc is smoother than steel" in difference["message"]
+    assert difference["shared"] == ["flowmeter", "sensor", "temperature"]
+
+
+def test_tests_of_one_name_in_two_journals_are_told_by_their_folders(two_pipes, tmp_path):
+    again = write_pipes(tmp_path / "june", {"pvc": ("", 0.002e-3)})
+    found = command("compare", "--data", two_pipes, "--data", again, "pvc")
+    assert [test["name"] for test in found["tests"]] == ["data/pvc", "june/pvc"]
+    assert found["differences"][0]["different"] is False
+    some = piperig.compare("june/pvc", "steel", data=[two_pipes, again])
+    assert [test["name"] for test in some.tests] == ["pvc", "steel"]
+
+
+@pytest.mark.parametrize(
+    ("names", "cause"), [(["pvc", "pe"], 'no test "pe".*pvc, steel'), (["pvc", "pvc"], "2 to 12 different")]
+)
+def test_a_mistake_names_the_tests(two_pipes, names, cause):
+    with pytest.raises(piperig.UserError, match=cause):
+        piperig.compare(*names, data=two_pipes)
+
+
+def test_the_report_draws_both_pipes_and_a_name_stays_text(two_pipes, tmp_path):
+    name = '<a href="x">PVC</a> & co'
+    analyses = {
+        label: piperig.analyse(data=two_pipes, test=t) for label, t in ((name, "pvc"), ("steel", "steel"))
+    }
+    report = piperig.compare(analyses=analyses).report(tmp_path / "both.html")
+    with chromium() as browser, opened(browser, report.as_uri(), PHONE) as tab:
+        tab.page.wait_for_selector("#intervals .point")
+        points = [
+            tab.page.locator(f"#{chart} .scatterlayer .point").count()
+            for chart in ("moody", "manning", "intervals")
+        ]
+        assert points == [12, 12, 6] and name in tab.page.locator("#moody .legend").text_content()
+        assert f"steel is rougher than {name}" in tab.page.inner_text("main")
+        assert tab.page.locator("a").count() == 0 and not tab.scrolls_sideways()
+        tab.assert_clean()
