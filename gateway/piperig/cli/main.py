@@ -5,6 +5,7 @@ import logging
 import os
 import sqlite3
 import sys
+from typing import Annotated
 
 import typer
 
@@ -25,6 +26,24 @@ COMMANDS = (
 )
 for name in COMMANDS:
     app.command()(localised(getattr(importlib.import_module(f"piperig.cli.{name}"), name)))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"piperig {version('piperig')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:
