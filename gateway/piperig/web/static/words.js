@@ -21,6 +21,12 @@ export const FLAGS = {
   "surcharged": "the pipe is full at a tap",
   "dry": "a tap has no measurable depth",
   "hydraulic-jump": "a jump lies within the reach",
+  "frozen": "a sensor repeats one reading to the last digit",
+  "saturated": "a sensor is at the end of its range",
+  "off-grade-line": "the taps do not lie on one grade line",
+  "tap-left-out": "the result rests on the other taps",
+  "curved-surface": "the surface curves too much between the taps",
+  "through-critical": "the flow passes critical within the reach",
 };
 
 export const REGIME_COLOURS = {
