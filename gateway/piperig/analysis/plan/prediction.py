@@ -140,9 +140,7 @@ def _points(forecast: Forecast, setup: Setup, flows: Floats, head: float | None)
             point["head_needed_m"] = _rounded(needed[index])
         point["limited_by"] = group if variance and result["f"] else None
         flags = [flag for flag in result["flags"] if flag != "saturated"]  # out-of-range names the instrument
-        points.append(
-            point | {"flags": flags + [flag for flag, rows in beyond.items() if rows[index]]}
-        )
+        points.append(point | {"flags": flags + [flag for flag, rows in beyond.items() if rows[index]]})
     return points
 
 

@@ -111,7 +111,7 @@ class LogSpells:
             flowing = flow.value != 0 if flow else np.ones(len(chunk), bool)
             for name, channel in chunk.channels.items():
                 known = np.isfinite(channel.value + chunk.time)
-                if name != "temperature" and known.any():
+                if channel.kind not in ("temperature", "frequency") and known.any():
                     flat = ~(channel.low < channel.high) & (channel.value != 0)
                     self._take(
                         name, 1000 * chunk.time[known], channel.value[known], flat[known], flowing[known]
