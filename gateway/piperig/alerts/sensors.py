@@ -13,6 +13,8 @@ from piperig.analysis.results import Flag, Mask
 
 _TITLES = {
     "flow": "The flowmeter",
+    "pulse_rate": "The pulse meter",
+    "meter_head": "The flowmeter's cell",
     "temperature": "The thermometer",
     "head_loss": "The differential cell",
     "weir_head": "The weir's cell",
@@ -26,7 +28,7 @@ def _title(name: str) -> str:
 def _usable(rows: Rows, name: str) -> Mask:
     if name == "flow":
         return np.isfinite(rows.readings.channels[name].value) & ~rows.flagged(Flag.NO_FLOW_READING)
-    if name in ("head_loss", "weir_head"):
+    if name in ("head_loss", "pulse_rate", "meter_head", "weir_head"):
         return np.isfinite(rows.readings.channels[name].value)
     if name == "temperature":
         return np.isfinite(rows.readings.channels[name].value) & ~rows.flagged(Flag.TEMPERATURE_ASSUMED)
@@ -63,7 +65,7 @@ class FrozenRule:
         flowing = rows.results.classes["regime"] >= LAMINAR
         for name in rows.rig.instruments:
             known = flowing & np.isfinite(rows.readings.channels[name].value)
-            if known.any():
+            if known.any() and name != "pulse_rate":  # a steady count repeats exactly
                 yield self._verdict(rows, name, known)
 
     def _verdict(self, rows: Rows, name: str, known: Mask) -> Verdict:

@@ -14,6 +14,7 @@ from piperig.alerts.wording import stored
 from piperig.analysis.results import Flag, metres_per_unit
 from piperig.journal import Event
 from piperig.rig import Rig
+from piperig.rig.model import FLOWS
 
 _SIDE = 3  # rows from a record to the levels that it is set against
 _GATHER = 5  # rows from a surge's start in which its peak is sought
@@ -39,7 +40,7 @@ class SurgeRule:
     def take(self, rows: Rows) -> list[Event]:
         found: dict[int, tuple[float, Event]] = {}
         for name in rows.rig.instruments:
-            if name not in ("flow", "temperature", "weir_head"):
+            if name not in ("temperature", *FLOWS):
                 self._find(rows, name, found)
         events: list[Event] = []
         last = -1

@@ -8,6 +8,7 @@ from piperig.checks.finding import Finding, Verdict
 from piperig.errors import UserError
 from piperig.rig import Rig
 from piperig.rig.fields import Secret
+from piperig.rig.model import FLOWS
 
 
 def findings(rig: Rig) -> Iterator[Finding]:
@@ -21,7 +22,7 @@ def findings(rig: Rig) -> Iterator[Finding]:
     if not rig.instruments:
         yield Finding(Verdict.FIX, "rig file", "it names no instruments. Give its taps a sensor.")
         return
-    if not {"flow", "weir_head"} & rig.instruments.keys():
+    if not set(FLOWS) & rig.instruments.keys():
         yield Finding(Verdict.FIX, "rig file", "nothing measures the flow, so there will be no f or n.")
     if "temperature" not in rig.instruments and not (
         rig.water.temperature is not None or rig.water.viscosity
@@ -45,6 +46,11 @@ def _lacking_tolerances(rig: Rig) -> list[str]:
     }
     if "flow" in rig.instruments and rig.flowmeter and rig.flowmeter.accuracy:
         del given["accuracy of flow"]
+    if rig.flowmeter and {"pulse_rate", "meter_head"} & rig.instruments.keys():
+        given.pop("accuracy of pulse_rate", None)  # a counter has none of its own
+        given["flowmeter.accuracy"] = rig.flowmeter.accuracy
+        if (meter := rig.flowmeter.differential) and meter.throat:
+            given["flowmeter.differential.throat_tolerance"] = meter.throat_tolerance
     return [name for name, value in given.items() if value is None]
 
 

@@ -12,6 +12,7 @@ from piperig.acquire.broker import BrokerLink, Listener
 from piperig.acquire.flowmeters import open_flowmeter
 from piperig.acquire.topics import number_in
 from piperig.checks.finding import Finding, Verdict
+from piperig.checks.small_meters import what_it_means
 from piperig.errors import UserError
 from piperig.journal.records import record_type
 from piperig.outputs.topics import results_topic
@@ -23,7 +24,13 @@ from piperig_node import frames
 
 _ENOUGH_FRAMES = 3
 _FOR_THE_SERVICE_S = 3.5  # beyond a period: a service that runs has published a result by then
-_SHOWN = {"pressure": (1e-3, "kPa"), "length": (1e3, "mm"), "temperature": (1, "°C"), "flow": (1e3, "L/s")}
+_SHOWN = {
+    "pressure": (1e-3, "kPa"),
+    "length": (1e3, "mm"),
+    "temperature": (1, "°C"),
+    "flow": (1e3, "L/s"),
+    "frequency": (1, "Hz"),
+}
 _CURES = {
     frames.NO_REPLY: "it does not answer. Check its power, wiring and address.",
     frames.CORRUPT: "its replies are garbled. Check the cable, termination and baud, and for twin addresses.",
@@ -70,7 +77,7 @@ def findings(rig: Rig, seconds: float) -> Iterator[Finding]:
             yield Finding(Verdict.NOTE, f"node {stranger!r}", "it sends, but is not in the rig file.")
         for name, sensor in rig.instruments.items():
             if isinstance(sensor, Topic):
-                yield _topic(name, sensor, heard.messages.get(sensor.topic), seconds)
+                yield _topic(rig, name, sensor, heard.messages.get(sensor.topic), seconds)
     if rig.flowmeter and rig.flowmeter.driver:
         yield _meter(rig.flowmeter, heard.messages.get(results_topic(rig.name)))
 
@@ -138,15 +145,15 @@ def _node(rig: Rig, node: str, heard: _Heard, seconds: float) -> Iterator[Findin
         elif not len(sampled):
             yield Finding(Verdict.FIX, name, f"{sensor.channel} on {node} gave no reading. Try again.")
         else:
-            yield _reading(name, sensor, float(sampled["mean"][-1]), unit)
+            yield _reading(name, sensor, float(sampled["mean"][-1]), unit, rig)
 
 
-def _topic(name: str, sensor: Topic, payload: bytes | None, seconds: float) -> Finding:
+def _topic(rig: Rig, name: str, sensor: Topic, payload: bytes | None, seconds: float) -> Finding:
     if payload is None:
         text = f"nothing came on {sensor.topic} in {seconds:g} s. Check the topic, or give more --seconds."
         return Finding(Verdict.FIX, name, text)
     try:
-        return _reading(name, sensor, number_in(payload, sensor.field), sensor.unit)
+        return _reading(name, sensor, number_in(payload, sensor.field), sensor.unit, rig)
     except ValueError as error:
         return Finding(Verdict.FIX, name, f"{sensor.topic}: {error}.")
 
@@ -166,7 +173,7 @@ def _meter(config: Flowmeter, result: bytes | None) -> Finding:
         return Finding(Verdict.FIX, "flowmeter", sample.problem or "it gave no reading.")
 
 
-def _reading(name: str, sensor: Instrument, raw: float, unit_name: str) -> Finding:
+def _reading(name: str, sensor: Instrument, raw: float, unit_name: str, rig: Rig | None = None) -> Finding:
     try:
         unit = sensor.conversion(unit_name)
     except ValueError:
@@ -176,6 +183,11 @@ def _reading(name: str, sensor: Instrument, raw: float, unit_name: str) -> Findi
     value = sensor.straightened(raw) * unit.scale + unit.offset
     factor, shown = _SHOWN[sensor.kind]
     text = f"reads {value * factor:.5g} {shown}"
+    if rig and name in ("pulse_rate", "meter_head"):
+        remark, doubtful = what_it_means(rig, name, sensor.kind, value)
+        text += remark
+        if doubtful:
+            return Finding(Verdict.NOTE, name, text + ".")
     if sensor.range and value > sensor.range.high - 0.1 * sensor.range.full_scale:
         return Finding(Verdict.NOTE, name, f"{text}, near the top of its range or beyond it.")
     return Finding(Verdict.OK, name, text + ".")

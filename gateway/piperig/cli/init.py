@@ -13,7 +13,8 @@ def init(
     example: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="pvc-6in, pvc-4in-analog, imta-channel, uniandes-12m or small-tube."
+            metavar="NAME",
+            help="pvc-6in, pvc-4in-analog, imta-channel, uniandes-12m, small-tube or small-lab.",
         ),
     ] = "pvc-6in",
 ) -> None:

@@ -15,7 +15,9 @@ _LIMITS = {
     "flowmeter": "the accuracy of the flow",
     "fittings": "the fittings' K",
     "temperature": "the temperature",
+    "scatter": "the low count of pulses",  # nothing else scatters in a plan
 }
+_METER_SIGNALS = {"pulse_rate_hz": ("Hz", 1.0), "meter_head_pa": ("kPa", 1e-3), "meter_head_m": ("mm", 1e3)}
 
 
 def _figure(value: float | None, digits: int = 3, up: bool = False) -> str:
@@ -45,6 +47,7 @@ def table(plan: Plan) -> list[str]:
     first = plan.points[0]
     columns = [
         ("Q", unit, number("flow_m3s", scale)),
+        *(("meter", shown, number(key, per)) for key, (shown, per) in _METER_SIGNALS.items() if key in first),
         ("V", "m/s", number("velocity_ms")),
         ("Re", "", number("reynolds")),
         ("loss", "mm", number("head_loss_m", 1000)),
@@ -126,6 +129,10 @@ def assumptions(plan: Plan, forecast: Forecast, valve: Valve) -> Iterator[str]:
         f"{'; the flow is read on the weir' if forecast.by_weir else ''}."
     )
     yield "U95 is the 95 % uncertainty from the rig file's tolerances. Noisy readings add to it."
+    if forecast.flow_read_on == "pulse_rate":
+        yield f"Pulses are counted for {rig.steady.duration:g} s (steady.duration). A live row counts fewer."
+    if forecast.flow_read_on in ("pulse_rate", "meter_head") and not rig.free_surface:
+        yield "The head that the meter itself takes is not included (see --minor-k)."
     if "f_u95_zeroed" in plan.points[0]:
         drift = rig.document.get("zero", {}).get("drift", "a tenth of its accuracy")
         yield f"After a zero at rest, each cell drifts by up to {drift} (zero.drift, or --drift)."

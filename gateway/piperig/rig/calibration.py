@@ -9,6 +9,7 @@ from piperig.rig.corrections import Calibration, Cell, Zero, ZeroedCell
 from piperig.rig.model import Rig, Tap
 
 DIFFERENTIAL = "head_loss"  # what a cell between the first tap and the last measures
+DIFFERENTIALS = (DIFFERENTIAL, "meter_head")  # the cells that have nothing to read at rest
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ def _zeroed(zero: Zero, rig: Rig, lines: Mapping[str, Correction]) -> dict[Zeroe
         cell: readings[cell] / per_metre(cell) + reading_level(rig, name) for cell, name in names.items()
     }
     on_taps = [cell for cell, name in names.items() if tap_named(rig, name)]
-    truths = {cell: 0.0 for cell, name in names.items() if name == DIFFERENTIAL}
+    truths = {cell: 0.0 for cell, name in names.items() if name in DIFFERENTIALS}
     if len(on_taps) > 1:
         trusted = [cell for cell in on_taps if cell.wiring in lines] or on_taps
         truths |= dict.fromkeys(on_taps, statistics.fmean(heads[cell] for cell in trusted))

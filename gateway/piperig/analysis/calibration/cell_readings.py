@@ -53,7 +53,7 @@ def uncorrected(journal: Journal, rig: Rig, start_ms: int, length_ms: int) -> Re
     """The rows of a stretch. Those that may be of other moments have no values."""
     start_ms = -(-start_ms // rig.period_ms) * rig.period_ms
     with journal.reading():
-        readings, _ = readings_on_grid(journal, Setup(rig), start_ms, start_ms + length_ms)
+        readings, _ = readings_on_grid(journal, Setup(rig), start_ms, start_ms + length_ms, plain_means=True)
     for channel in readings.channels.values():
         channel.value[readings.flags & _OF_OTHER_MOMENTS != 0] = np.nan
     return readings

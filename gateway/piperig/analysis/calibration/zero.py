@@ -13,17 +13,19 @@ from piperig.analysis.calibration.cell_readings import (
     specific_weight,
     standard_error,
 )
-from piperig.analysis.results import Floats, Readings, iso_time, read_flow, read_liquid
+from piperig.analysis.results import Floats, Readings, iso_time, metres_per_unit, read_flow, read_liquid
 from piperig.errors import UserError
 from piperig.journal import Journal, Setting
 from piperig.journal.settings import setups_of
+from piperig.language import _
 from piperig.rig import Correction, Rig, Setup
-from piperig.rig.calibration import DIFFERENTIAL, reading_level, tap_named
+from piperig.rig.calibration import DIFFERENTIALS, reading_level, tap_named
 from piperig.rig.corrections import ZERO, Zero, ZeroedCell
 
 _HARMLESS_LOSS = 1e-4  # m over the whole reach; a flow that loses less counts as rest
 _HARMLESS_VELOCITY = 0.01  # m/s, at most
 _FLOWING_VELOCITY = 0.05  # m/s; above this, no meter is merely off its zero
+_MOST_OFFSET = 0.05  # of the range of a flowmeter's cell, or else of a metre
 _MOST_DRIFT = 1e-3  # m
 _LEAST_DEPTH = 0.05  # of the bore, at every tap of a free-surface pipe
 _ASSUME = "If you are sure that the water is at rest, add --assume-rest."
@@ -32,7 +34,7 @@ _ASSUME = "If you are sure that the water is at rest, add --assume-rest."
 def zeroable(rig: Rig) -> list[str]:
     """A tap's cell needs another to be compared with."""
     on_taps = [name for name in cell_names(rig) if tap_named(rig, name)]
-    names = (on_taps if len(on_taps) > 1 else []) + [DIFFERENTIAL] * (DIFFERENTIAL in rig.instruments)
+    names = (on_taps if len(on_taps) > 1 else []) + [one for one in DIFFERENTIALS if one in rig.instruments]
     if not names:
         raise UserError("A zero needs cells on two taps, or a differential cell. Use piperig calibrate.")
     return names
@@ -43,6 +45,11 @@ def refuse_flowing(readings: Readings, rig: Rig) -> Floats:
     flags = readings.flags.copy()
     with np.errstate(all="ignore"):
         flows = read_flow(readings, rig, read_liquid(readings, rig, flags), flags).value
+    if "meter_head" in readings.channels:
+        # The root of a small offset is a large flow, so the cell cannot show rest until it is zeroed.
+        cell = rig.instruments["meter_head"]
+        offset = _MOST_OFFSET * (cell.range.full_scale if cell.range else 1 / metres_per_unit(cell.kind, rig))
+        flows = np.where(np.abs(readings.channels["meter_head"].value) <= offset, np.nan, flows)
     most = float(np.nanmax(np.abs(flows), initial=0.0))
     if most > _FLOWING_VELOCITY * float(hydraulics.pipe_area(rig.pipe.diameter)):
         raise UserError(
@@ -53,6 +60,8 @@ def refuse_flowing(readings: Readings, rig: Rig) -> Floats:
 
 
 def _doubt_of_rest(flows: Floats, rig: Rig) -> str:
+    if not is_covered(flows) and "meter_head" in rig.instruments:
+        return _("The flowmeter's cell is being zeroed too, so it cannot show rest. Close the outlet valve.")
     if not is_covered(flows):
         return "There is no flow reading to show that the water is at rest. Close the outlet valve."
     flows, bore = flows[np.isfinite(flows)], rig.pipe.diameter
@@ -70,7 +79,7 @@ def measure_zero(journal: Journal, rig: Rig, readings: Readings, assume_rest: bo
     """The zero that uncorrected readings give, and remarks for the user. Raises `UserError`."""
     flows, wanted = refuse_flowing(readings, rig), zeroable(rig)
     names = [name for name in wanted if is_covered(readings.channels[name].value)]
-    on_taps = [name for name in names if name != DIFFERENTIAL]
+    on_taps = [name for name in names if name not in DIFFERENTIALS]
     if len(on_taps) == 1:
         names.remove(on_taps.pop())
     left_out = ", ".join(name for name in wanted if name not in names)

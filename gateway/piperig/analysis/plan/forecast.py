@@ -1,15 +1,26 @@
 """What a rig's instruments should read at a flow, worked out before any water runs."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from piperig import hydraulics
-from piperig.analysis.results import Channel, Floats, Liquid, Mask, Readings, read_liquid
+from piperig.analysis.results import (
+    Channel,
+    Floats,
+    Liquid,
+    Mask,
+    Readings,
+    flow_of_head,
+    flow_of_pulses,
+    head_per_length,
+    read_liquid,
+)
 from piperig.hydraulics.design import solve_rising
 from piperig.rig import Correction, Rig, Setup, Tap
 from piperig.rig.instruments import Instrument
+from piperig.rig.model import FLOWS
 
 
 @dataclass(frozen=True)
@@ -59,7 +70,17 @@ class Forecast:
 
     @property
     def by_weir(self) -> bool:
-        return self.rig.weir is not None and "flow" not in self.rig.instruments
+        return self.flow_read_on == "weir_head"
+
+    @property
+    def flow_read_on(self) -> str:
+        """One of `FLOWS`: the instrument that is logged, or else the one that a sheet would hold."""
+        rig, meter = self.rig, self.rig.flowmeter
+        if logged := [name for name in FLOWS if name in rig.instruments]:
+            return logged[0]
+        if meter and (meter.pulse or meter.differential):
+            return "pulse_rate" if meter.pulse else "meter_head"
+        return "weir_head" if rig.weir else "flow"
 
     def gradient(self, velocity: Floats, radius: Floats | float) -> Floats:
         if self.manning_n is not None:
@@ -94,15 +115,14 @@ class Forecast:
             for name, (cell, at_rest) in self.cells(tank).items()
             if cell.accuracy
         }
+        if (cell := self.rig.instruments.get("meter_head")) and cell.accuracy:
+            corrections["meter_head"] = Correction(zeroed_at=0.0)
         return Setup(self.rig, corrections)
 
     def readings(self, flows: Floats, tank: float) -> Readings:
         """``tank`` is the head over the outlet. A flow that needs more is given what it needs."""
         rig, channels = self.rig, {"temperature": Channel.of("temperature", flows * 0 + self.temperature)}
-        if self.by_weir:
-            channels["weir_head"] = self._weir_heads(flows)
-        else:
-            channels["flow"] = Channel.of("flow", flows)
+        channels[self.flow_read_on] = self.flow_signal(flows)
         loss = self._fall(flows, rig.taps[-1].position) - self._fall(flows, rig.taps[0].position)
         if rig.differential and not rig.free_surface:
             kind = rig.differential.sensor.kind
@@ -115,7 +135,21 @@ class Forecast:
             if rig.free_surface and kind == "pressure":
                 column = column + self._at_rest(tap, tank)
             channels[tap.name] = Channel.of(kind, column * self.per_metre(kind))
-        return _rows(channels)
+        # The shortest steady point, which is as long as pulses are counted.
+        return replace(_rows(channels), duration=np.full(len(flows), rig.steady.duration))
+
+    def flow_signal(self, flows: Floats) -> Channel:
+        """What the instrument of `flow_read_on` reads."""
+        rig, name = self.rig, self.flow_read_on
+        if name == "pulse_rate" and rig.flowmeter and (pulse := rig.flowmeter.pulse):
+            rates = solve_rising(lambda rate: flow_of_pulses(pulse, rate), flows, 1e-9, 1e12)
+            return Channel.of("frequency", rates)
+        if name == "meter_head" and rig.flowmeter and (meter := rig.flowmeter.differential):
+            heads = solve_rising(lambda head: flow_of_head(rig, meter, head, self.liquid), flows, 1e-18, 1e9)
+            if meter.sensor:
+                return Channel.of(meter.sensor.kind, heads * self.per_metre(meter.sensor.kind))
+            return Channel.of("length", heads / head_per_length(rig, meter, self.liquid))
+        return self._weir_heads(flows) if self.by_weir else Channel.of("flow", flows)
 
     def out_of_range(self, readings: Readings) -> dict[str, Mask]:
         """By instrument, the rows that it cannot read."""

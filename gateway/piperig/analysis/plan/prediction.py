@@ -9,7 +9,7 @@ import numpy as np
 
 from piperig import hydraulics
 from piperig.analysis.plan.forecast import Forecast
-from piperig.analysis.results import FASTEST, NUMBER_FORMAT, Floats, budget, compute, missing_keys
+from piperig.analysis.results import FASTEST, NUMBER_FORMAT, Flag, Floats, budget, compute, missing_keys
 from piperig.errors import UserError
 from piperig.rig import Setup
 
@@ -17,6 +17,7 @@ Row = dict[str, Any]
 
 _SEARCHED = 1e-4, 10.0  # m/s over the full bore: where to look for the lowest flow that is good enough
 _SEARCH_STEPS = 60
+_SIGNAL_UNITS = {"frequency": "hz", "pressure": "pa", "length": "m"}
 _NUMBERS = ("velocity_ms", "head_loss_m", "head_loss_u95_m", "reynolds", "f", "f_u95", "n", "n_u95")
 
 
@@ -73,8 +74,8 @@ def usual_flows(forecast: Forecast, head: float | None, steps: int) -> Floats:
             raise UserError(
                 f"A head of {head:g} m drives no flow that this pipe can be tested at. Check its unit."
             )
-    elif rig.flowmeter and rig.flowmeter.range:
-        highest = rig.flowmeter.range.high
+    elif rig.flowmeter and math.isfinite(rig.flowmeter.known_flows[1]):
+        highest = rig.flowmeter.known_flows[1]
     else:
         # A Q/√(gD⁵) of 0.3 is critical a little over half full.
         part_full = 0.3 * math.sqrt(rig.general.gravity * rig.pipe.diameter**5)
@@ -138,6 +139,9 @@ def _points(forecast: Forecast, setup: Setup, flows: Floats, head: float | None)
             point |= {key: result[key] for key in ("froude", "surface", "critical_depth_m", *depths)}
         else:
             point["head_needed_m"] = _rounded(needed[index])
+        if (name := forecast.flow_read_on) in ("pulse_rate", "meter_head"):
+            signal = readings.channels[name]
+            point[f"{name}_{_SIGNAL_UNITS[signal.kind]}"] = _rounded(signal.value[index])
         point["limited_by"] = group if variance and result["f"] else None
         flags = [flag for flag in result["flags"] if flag != "saturated"]  # out-of-range names the instrument
         points.append(point | {"flags": flags + [flag for flag, rows in beyond.items() if rows[index]]})
@@ -149,7 +153,8 @@ def _lowest_flow(forecast: Forecast, setup: Setup, head: float | None, wanted: f
         results = compute(forecast.readings(flows, head or 0.0), setup)
         share = results.numbers["f_u95"] / results.numbers["f"]
         surcharged = results.classes["surface"] == hydraulics.SURFACES.index("full")
-        return np.where((share > 0) & ~surcharged, share, np.inf)
+        extrapolated = results.flags & np.uint32(Flag.METER_RANGE) != 0
+        return np.where((share > 0) & ~surcharged & ~extrapolated, share, np.inf)
 
     flows = np.geomspace(*_SEARCHED, _SEARCH_STEPS) * forecast.area
     found = shares(flows)

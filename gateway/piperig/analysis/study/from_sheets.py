@@ -15,6 +15,7 @@ from piperig.analysis.study.assembly import READING_SHARE, no_plateau, part_of, 
 from piperig.analysis.study.model import Method, Study
 from piperig.errors import UserError
 from piperig.rig import Rig, Setup
+from piperig.rig.model import FLOWS
 
 _LOSSES = {"head_loss", "pressure_drop", "manometer"}
 
@@ -49,7 +50,7 @@ def study_of_sheets(
 
 def _check_channels(readings: Readings, rig: Rig) -> None:
     found, taps = set(readings.channels), [tap.name for tap in rig.taps]
-    if not found & {"flow", "weir_head"}:
+    if not found & set(FLOWS):
         raise UserError('No column gives the flow. Name one, as in --column "HEADER=flow [L/s]".')
     if len(found & set(taps)) < 2 and (rig.free_surface or not found & _LOSSES):
         others = "" if rig.free_surface else ", or head_loss, pressure_drop or manometer"
