@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-DEBIAN_PACKAGES := mosquitto influxdb chromium graphviz shellcheck systemd openssl procps
+# The small LibreOffice would remove a desktop's, so it is asked for only where there is none.
+DEBIAN_PACKAGES := mosquitto influxdb chromium graphviz shellcheck systemd openssl procps \
+  $(if $(shell command -v localc soffice),,libreoffice-calc-nogui)
 
 .PHONY: demo test lint debian-packages
 

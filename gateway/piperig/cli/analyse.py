@@ -1,5 +1,6 @@
 """piperig analyse"""
 
+import contextlib
 import enum
 import sys
 from typing import Annotated
@@ -7,6 +8,7 @@ from typing import Annotated
 import typer
 
 from piperig.cli.options import FromOption, ToOption
+from piperig.cli.output_file import Output, OutputOption
 from piperig.cli.study_options import (
     ColumnOption,
     Control,
@@ -21,12 +23,14 @@ from piperig.cli.study_options import (
     StudyTestOption,
     study_from_options,
 )
+from piperig.times import time_range
 
 
 class Format(enum.StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
+    XLSX = "xlsx"
 
 
 def analyse(
@@ -40,12 +44,14 @@ def analyse(
     control: ControlOption = Control.TAP,
     column: ColumnOption = None,
     omit: OmitOption = None,
-    format: Annotated[Format, typer.Option(case_sensitive=False)] = Format.TABLE,
+    format: Annotated[Format | None, typer.Option(case_sensitive=False, show_default="table")] = None,
     test: StudyTestOption = None,
+    output: OutputOption = None,
 ) -> None:
     """Find f and n at each point, and fit ks, n and C, from lab sheets, logs or a journal."""
     from piperig.outputs import study_data, study_text
 
+    place = Output(output, format, Format.TABLE, [*(sheets or ()), rig, data])
     study = study_from_options(
         sheets=sheets,
         rig=rig,
@@ -59,9 +65,17 @@ def analyse(
         omit=omit,
         test=test,
     )
-    if format is Format.TABLE:
-        print(*study_text.lines_of(study), sep="\n")
-        return
-    (study_data.write_json if format is Format.JSON else study_data.write_csv)(study, sys.stdout)
+    if place.format == Format.XLSX:
+        from piperig.journal import Journal
+        from piperig.outputs.workbook import study_sheets, write_workbook
+
+        with Journal(data) if data else contextlib.nullcontext() as journal, place.file() as path:
+            write_workbook(study_sheets(study, journal, *time_range(start, end)), path)
+    else:
+        with place.text() as out:
+            if place.format == Format.TABLE:
+                print(*study_text.lines_of(study), sep="\n", file=out)
+                return
+            (study_data.write_json if place.format == Format.JSON else study_data.write_csv)(study, out)
     for sentence in (*study.notes, *study.warnings):
         print(sentence, file=sys.stderr)

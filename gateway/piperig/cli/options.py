@@ -19,3 +19,4 @@ ToOption = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Stop
 class DataFormat(enum.StrEnum):
     CSV = "csv"
     JSON = "json"
+    XLSX = "xlsx"

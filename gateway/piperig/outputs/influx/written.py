@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from piperig.journal import Journal
 from piperig.journal.intervals import Intervals
+from piperig.outputs.coverage import recorded
 
 EVER = -(1 << 42), 1 << 43  # in milliseconds; InfluxDB's nanoseconds reach no further
 _STATE = "influxdb series"
@@ -73,10 +74,8 @@ class Written:
         setups, end_ms = journal.settings.setups(), (journal.extent() or (0, 0))[1]
         period_ms = max(setup.rig.period_ms for _, setup in setups)
         own = Intervals((event.time_ms, event.time_ms + 1) for event in journal.events.during())
-        for stream in journal.streams.all():
-            for first, end in journal.blocks.holding(stream).periods:
-                if times := journal.anchors.utc(stream, first * stream.period_ms, end * stream.period_ms):
-                    own.add(times[0] - period_ms // 2, times[1] - stream.period_ms // 2)
+        for start_ms, stop_ms in recorded(journal):  # a row takes the record that covers its middle
+            own.add(start_ms - period_ms // 2, stop_ms - period_ms // 2)
         for start_ms, stop_ms in pending:
             own.add(max(start_ms, end_ms), stop_ms)
         for (_, setup), until_ms in zip(setups, [*(since for since, _ in setups[1:]), EVER[1]], strict=True):

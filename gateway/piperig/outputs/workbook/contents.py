@@ -1,0 +1,186 @@
+"""A workbook's worksheets, by name. The first holds the rows that were asked for."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+
+from piperig.analysis.results import CLASSES, iso_time
+from piperig.analysis.steady import Progress
+from piperig.analysis.study import Study, study_of_journal
+from piperig.errors import UserError
+from piperig.journal import Journal, Test
+from piperig.language import N_, _
+from piperig.outputs import export
+from piperig.outputs.coverage import recorded
+from piperig.outputs.export import Row, Table
+from piperig.outputs.raw import raw_readings
+from piperig.outputs.study_data import fit_object
+from piperig.outputs.workbook.file import check_length
+from piperig.rig import Setup
+from piperig.rig.differences import _is_shown
+from piperig.rig.differences import _values as _flattened
+
+Sheets = dict[str, Table]
+
+_FINDINGS = ("test", "code", "subject", "points", "size", "message")
+_SETTINGS = ("test", "holds_from", "holds_until", "setting", "value")
+_PARTS_OF_FIT = {"reaches": N_("Reaches"), "fittings": N_("Fittings"), "budget": N_("Uncertainty")}
+_CLASS_WORDS = (
+    *(N_("laminar"), N_("transitional"), N_("turbulent"), N_("no-flow"), N_("smooth"), N_("rough")),
+    *(N_("subcritical"), N_("critical"), N_("supercritical"), N_("full")),
+)
+
+
+def journal_sheets(
+    journal: Journal,
+    rows: str = "results",
+    start_ms: int | None = None,
+    end_ms: int | None = None,
+    progress: Progress | None = None,
+) -> Sheets:
+    """``rows`` is "results", "points", "events" or "raw". Each test has its own fit. Raises `UserError`."""
+    tests = [test for test in journal.tests.all() if _overlaps(*test.within(start_ms, end_ms))]
+    sheets: Sheets = {}
+    if rows in ("results", "raw"):
+        check_length(_length(journal, rows == "raw", start_ms, end_ms))
+        name, make = (_("Readings"), raw_readings) if rows == "raw" else (_("Results"), export.results)
+        sheets[name] = _with_tests(journal, make(journal, start_ms, end_ms, progress))
+    if rows in ("results", "points"):
+        studies, refusals = {}, []
+        for test in tests:
+            try:
+                shown = progress if rows == "points" else None
+                studies[test.name] = study_of_journal(journal, *test.within(start_ms, end_ms), None, shown)
+            except UserError as error:  # it has no steady point yet
+                refusals.append({"test": test.name, "code": "note", "message": str(error)})
+        sheets |= _analysis(studies, refusals)
+    return sheets | _record(journal, tests, start_ms, end_ms)
+
+
+def study_sheets(
+    study: Study, journal: Journal | None = None, start_ms: int | None = None, end_ms: int | None = None
+) -> Sheets:
+    """Give the journal, and the range of time that was asked for, if the study is of one."""
+    name = study.setup.test or study.rig.name
+    sheets = _analysis({name: study}, [])
+    if journal:
+        test = journal.tests.named(name)
+        sheets |= _record(journal, [test], *test.within(start_ms, end_ms))
+    else:
+        sheets[_("Settings")] = Table(("test", "setting", "value"), _keyed(name, _values(study.setup)))
+    method, settings = study.method, sheets[_("Settings")]
+    choices: Row = {_("Source"): ", ".join(study.sources), "--reach": ":".join(method.reach or ())}
+    choices |= {"--section": method.section, "--control": method.control} if study.rig.free_surface else {}
+    sheets[_("Settings")] = Table(settings.columns, [*_keyed(name, choices), *settings.rows])
+    return sheets
+
+
+def _overlaps(start_ms: int | None, end_ms: int | None) -> bool:
+    return start_ms is None or end_ms is None or start_ms < end_ms
+
+
+def _length(journal: Journal, raw: bool, start_ms: int | None, end_ms: int | None) -> int:
+    """How many rows there will be, without reading any. A wide record is one raw row for many periods."""
+    low, high = start_ms or -(1 << 62), end_ms or 1 << 62
+    if raw:
+        count = 0.0
+        for stream in journal.streams.during(low, high):
+            covered = recorded(journal, [stream])
+            share = _inside(covered, low, high) / max(_inside(covered), 1)
+            count += journal.blocks.holding(stream).records * share * len(stream.channels)
+        return int(count)
+    covered, setups = recorded(journal), journal.settings.setups()
+    limits = zip(setups, [*(since for since, _setup in setups[1:]), None], strict=True)
+    return sum(
+        _inside(covered, max(low, since or low), min(high, until or high)) // setup.rig.period_ms
+        for (since, setup), until in limits
+    )
+
+
+def _inside(stretches: Iterable[tuple[int, int]], low: int = -(1 << 62), high: int = 1 << 62) -> int:
+    return sum(max(min(end, high) - max(start, low), 0) for start, end in stretches)
+
+
+def _with_tests(journal: Journal, table: Table) -> Table:
+    tests = journal.tests.all()
+
+    def labelled(row: Row) -> Row:
+        time_ms = round(datetime.fromisoformat(row["time"]).timestamp() * 1000)
+        return _worded(row) | {"test": next((test.name for test in tests if test.holds(time_ms)), None)}
+
+    return Table([*table.columns, "test"], map(labelled, table.rows))
+
+
+def _worded(row: Row) -> Row:
+    return row | {name: _(row[name]) for name in CLASSES if row.get(name) in _CLASS_WORDS}
+
+
+def _analysis(studies: dict[str, Study], refusals: list[Row]) -> Sheets:
+    fits = {name: fit_object(study) for name, study in studies.items()}
+    points = [_worded(row) | {"test": name} for name, study in studies.items() for row in study.rows()]
+    answers = [{"test": name} | _single_values(fit) for name, fit in fits.items()]
+    findings = [{"test": name} | row for name, fit in fits.items() for row in _findings(fit)]
+    sheets = {
+        _("Points"): _table(points, ("point", "time")),
+        _("Fits"): _table(answers, ["test"]),
+        _("Findings"): Table(_FINDINGS, [*findings, *refusals]),
+    }
+    for key, title in _PARTS_OF_FIT.items():
+        if rows := [{"test": name} | row for name, fit in fits.items() for row in fit[key]]:
+            sheets[_(title)] = _table(rows)
+    return sheets
+
+
+def _table(rows: list[Row], first: Sequence[str] = ()) -> Table:
+    return Table(list(dict.fromkeys([*first, *(field for row in rows for field in row)])), rows)
+
+
+def _single_values(fit: Row) -> Row:
+    apart = ("n_trend", "residuals", "missing_tolerances", "findings", "warnings", "notes", *_PARTS_OF_FIT)
+    return {key: value for key, value in fit.items() if key not in apart and not isinstance(value, dict)}
+
+
+def _findings(fit: Row) -> Iterator[Row]:
+    yield from fit["findings"]
+    told = {finding["message"] for finding in fit["findings"]}
+    yield from ({"code": "warning", "message": each} for each in fit["warnings"] if each not in told)
+    yield from ({"code": "note", "message": each} for each in fit["notes"])
+
+
+def _record(journal: Journal, tests: list[Test], start_ms: int | None, end_ms: int | None) -> Sheets:
+    settings = [row for test in tests for row in _settings(journal, test, *test.within(start_ms, end_ms))]
+    return {
+        _("Events"): _with_tests(journal, export.events(journal, start_ms, end_ms)),
+        _("Settings"): Table(_SETTINGS, settings),
+    }
+
+
+def _settings(journal: Journal, test: Test, start_ms: int | None, end_ms: int | None) -> Iterator[Row]:
+    """All that held as the test began, and then each change."""
+    about = {_("Material"): test.material, _("Operator"): test.operator, _("Remarks"): " ".join(test.remarks)}
+    yield from _keyed(test.name, {_("Test"): test.name} | about, test.start_ms, test.end_ms)
+    for each in journal.settings.exclusions(start_ms, end_ms):
+        yield from _keyed(test.name, {_("Excluded"): each.reason}, each.start_ms, each.end_ms)
+    before: Row = {}
+    later = [since for since, _setup in journal.settings.setups()[1:] if _overlaps(start_ms, since)]
+    for since in [start_ms, *(since for since in later if _overlaps(since, end_ms))]:
+        values = _values(journal.settings.at(since))
+        now = dict.fromkeys(before, _("not set")) | values
+        yield from _keyed(test.name, {key: x for key, x in now.items() if before.get(key) != x}, since)
+        before = values
+
+
+def _values(setup: Setup) -> Row:
+    """The rig file without its servers and logins, and what zeros and calibrations do to each cell."""
+    values = {key: json.loads(text) for key, text in _flattened("", setup.rig.document) if _is_shown(key)}
+    for cell, correction in setup.corrections.items():
+        values[_("Gain of {cell}", cell=cell)] = correction.gain
+        values[_("Offset of {cell}, in its SI unit", cell=cell)] = correction.offset
+    return values
+
+
+def _keyed(test: str, values: Row, start_ms: int | None = None, end_ms: int | None = None) -> Iterator[Row]:
+    start, end = (None if time_ms is None else iso_time(time_ms / 1000) for time_ms in (start_ms, end_ms))
+    for key, value in values.items():
+        if value != "":
+            yield {"test": test, "holds_from": start, "holds_until": end, "setting": key, "value": value}
