@@ -1,6 +1,7 @@
 """Storage: raw records, the anchors that place them in time, settings, tests and events."""
 
 from piperig.journal.anchors import Anchor, Timing
+from piperig.journal.changes import Change
 from piperig.journal.events import Event
 from piperig.journal.exclusions import Exclusion, reason_for
 from piperig.journal.journal import Journal, Track, last_time
@@ -10,6 +11,7 @@ from piperig.journal.versions import Setting
 
 __all__ = [
     "Anchor",
+    "Change",
     "Event",
     "Exclusion",
     "Journal",

@@ -36,12 +36,12 @@ def _is_past(folder: Path, journal: Journal) -> bool:
     """Whether all that the folder's journal holds is in this one too."""
     with Journal(folder) as old, old.reading(), journal.reading():
         taken = {(stream.source, stream.boot_id): stream.taken for stream in journal.streams.all()}
-        words = {(event.id, event.message) for event in journal.events.during()}
-        settings = [(one.kind, one.name, one.value) for one in journal.settings.history()]
+        words = {(event.id, event.message) for event in journal.events.stored()}
+        settings = [(one.kind, one.name, one.value) for one in journal.settings.stored()]
         return (
             all(one.taken <= taken.get((one.source, one.boot_id), -1) for one in old.streams.all())
-            and all((event.id, event.message) in words for event in old.events.during())
-            and all((one.kind, one.name, one.value) in settings for one in old.settings.history())
+            and all((event.id, event.message) in words for event in old.events.stored())
+            and all((one.kind, one.name, one.value) in settings for one in old.settings.stored())
         )
 
 

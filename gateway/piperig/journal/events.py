@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+from collections.abc import Callable, Set
 from dataclasses import dataclass, replace
 
 from piperig.journal.pending import Pending
@@ -23,9 +24,13 @@ class Event:
 
 
 class Events:
-    def __init__(self, db: sqlite3.Connection, pending: Pending) -> None:
+    def __init__(
+        self, db: sqlite3.Connection, pending: Pending, hidden: Callable[[], Set[int]] = set
+    ) -> None:
+        """``hidden`` gives the ids of those that were taken back."""
         self._db = db
         self._pending = pending
+        self._hidden = hidden
 
     def add(self, event: Event) -> Event:
         before, after = (json.dumps(value, allow_nan=False) for value in (event.before, event.after))
@@ -41,7 +46,15 @@ class Events:
 
     def during(self, start_ms: int | None = None, end_ms: int | None = None) -> list[Event]:
         limits = -_FOREVER_MS if start_ms is None else start_ms, _FOREVER_MS if end_ms is None else end_ms
-        return self._where("time_ms >= ? AND time_ms < ? ORDER BY time_ms, id", *limits)
+        hidden, found = (
+            self._hidden(),
+            self._where("time_ms >= ? AND time_ms < ? ORDER BY time_ms, id", *limits),
+        )
+        return [event for event in found if event.id not in hidden]
+
+    def stored(self) -> list[Event]:
+        """All in the order of storing, with the notes that were taken back."""
+        return self._where("1 ORDER BY id")
 
     def after(self, event_id: int, limit: int = 1000) -> list[Event]:
         """Events in the order in which they were stored."""
@@ -49,7 +62,9 @@ class Events:
 
     def latest(self, limit: int) -> list[Event]:
         """The newest first."""
-        return self._where("1 ORDER BY time_ms DESC, id DESC LIMIT ?", limit)
+        hidden = self._hidden()
+        found = self._where("1 ORDER BY time_ms DESC, id DESC LIMIT ?", limit + len(hidden))
+        return [event for event in found if event.id not in hidden][:limit]
 
     def extent(self) -> tuple[int, int] | None:
         first, last = self._db.execute("SELECT min(time_ms), max(time_ms) FROM events").fetchone()

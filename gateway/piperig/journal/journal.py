@@ -13,9 +13,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from piperig.errors import UserError
-from piperig.journal import schema
+from piperig.journal import restarts, schema
 from piperig.journal.anchors import Anchor, Anchors, Times
 from piperig.journal.blocks import Blocks
+from piperig.journal.changes import Change, Changes, record_of
 from piperig.journal.events import Event, Events
 from piperig.journal.exclusions import EXCLUSION
 from piperig.journal.fingerprint import fingerprint
@@ -26,7 +27,6 @@ from piperig.journal.settings import Setting, Settings
 from piperig.journal.streams import Stream, Streams
 from piperig.journal.tests import Tests
 from piperig.rig import Rig
-from piperig.rig.differences import differences, in_words
 
 
 @functools.cache
@@ -67,7 +67,8 @@ class Journal:
         self.settings = Settings(self._db)
         self.tests = Tests(self.settings.tests)
         self.pending = Pending(self._db)
-        self.events = Events(self._db, self.pending)
+        self.events = Events(self._db, self.pending, self.settings.hidden_events)
+        self.changes = Changes(self.settings, self.events)
 
     def __enter__(self) -> Self:
         return self
@@ -125,12 +126,15 @@ class Journal:
         """The present on the journal's timeline, which can be ahead of the machine's clock."""
         return max(round(time.time() * 1000), (self.extent() or (0, 0))[1])
 
-    def mark_all(self, output: str | None = None, since_ms: int | None = None) -> None:
+    def mark_all(
+        self, output: str | None = None, since_ms: int | None = None, until_ms: int | None = None
+    ) -> None:
         """Have one output, or all, take everything again."""
         if extent := self.extent():
             start = extent[0] if since_ms is None else max(extent[0], since_ms)
-            if start < extent[1]:
-                self.pending.mark(start, extent[1], output)
+            end = extent[1] if until_ms is None else min(extent[1], until_ms)
+            if start < end:
+                self.pending.mark(start, end, output)
 
     def append(self, stream: Stream, records: Records) -> list[tuple[int, int]]:
         """Store those of some rising records that are new, and return the ranges of periods added."""
@@ -182,13 +186,38 @@ class Journal:
 
     def add_setting(self, setting: Setting) -> int:
         """Returns its id."""
-        self.mark_reach(setting)
+        self._mark_reach(setting)
         return self.settings.insert(setting)
 
-    def mark_reach(self, setting: Setting) -> None:
+    def add_change(
+        self,
+        settings: Sequence[Setting],
+        events: Sequence[Event],
+        now_ms: int,
+        about_ms: int | None,
+        origin: str,
+        undoes: Change | None = None,
+    ) -> None:
+        """Store settings and their events as one line of the history, which may take another back."""
+        before, hidden = self.settings.history(), self.settings.hidden_events()
+        added = [self.add_setting(one) for one in settings], [self.events.add(one) for one in events]
+        self.settings.insert(record_of(*added, now_ms, about_ms, origin, undoes))
+        if undoes:
+            after = self.settings.history()
+            for setting in [
+                *(one for one in before if one not in after),
+                *(one for one in after if one not in before),
+            ]:
+                self._mark_reach(setting)
+            flipped = hidden ^ self.settings.hidden_events()
+            for note in self.events.stored():
+                if note.id in flipped:
+                    self.pending.mark(note.time_ms, note.time_ms + 1)
+
+    def _mark_reach(self, setting: Setting) -> None:
         """Have the outputs take again the rows that a setting bears on."""
         if setting.kind != EXCLUSION:
-            self.mark_all(since_ms=setting.holds_from_ms)
+            self.mark_all(since_ms=setting.holds_from_ms, until_ms=setting.holds_until_ms)
 
     def refuse_mixing(self, rig: Rig) -> None:
         """Emulated readings among real ones would be believable, and wrong."""
@@ -201,17 +230,8 @@ class Journal:
                 )
 
     def use_rig(self, rig: Rig, now_ms: int) -> str | None:
-        """Store the rig file if it has changed, and say how. It holds from now on; the first since ever."""
-        if not self.settings.setups():
-            self.add_setting(Setting("rig", "", rig.document, now_ms, None))
-        elif (before := self.settings.current().rig).document != rig.document:
-            self.add_setting(Setting("rig", "", rig.document, now_ms, now_ms))
-            message = (
-                f"The rig file changed, from now on. {in_words(list(differences(before, rig).values()))}"
-            )
-            self.events.add(Event(now_ms, "setting", message))
-            return message
-        return None
+        """Take up the rig file that the service starts with. Returns what its log should say."""
+        return restarts.take_up(self, rig, now_ms)
 
     def tracks(self, start_ms: int, end_ms: int) -> list[Track]:
         """The records of every stream that reach into this stretch of UTC."""

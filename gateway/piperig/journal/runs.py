@@ -26,6 +26,9 @@ class Runs:
         (run,) = self._db.execute(f"SELECT {LATEST_RUN}").fetchone()
         return None if run is None else int(run)
 
+    def starts(self) -> list[int]:
+        return [started_ms for (started_ms,) in self._db.execute("SELECT started_ms FROM runs")]
+
     def get(self, run: int) -> Run:
         query = "SELECT started_ms, gap_ms, doubtful FROM runs WHERE id = ?"
         started_ms, gap_ms, doubtful = self._db.execute(query, (run,)).fetchone()

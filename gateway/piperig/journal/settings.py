@@ -4,8 +4,10 @@ Two kinds of row speak of other rows: ``until`` ends one, and ``change`` records
 some back.
 """
 
+import contextlib
 import json
 import sqlite3
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -28,6 +30,8 @@ class Settings:
         self._setups: list[tuple[int | None, Setup]] = []
         self._tests: list[Test] = []
         self._standing: list[Setting] = []
+        self._hidden: set[int] = set()
+        self._supposing = False
 
     def forget(self) -> None:
         self._stamp = None
@@ -53,8 +57,8 @@ class Settings:
         """All that was ever stored, in that order, whether it was taken back or not."""
         query = "SELECT kind, name, value, recorded_ms, holds_from_ms, id FROM settings ORDER BY id"
         rows = [
-            Setting(kind, name, json.loads(value), *times, id=number)
-            for kind, name, value, *times, number in self._db.execute(query)
+            Setting(kind, name, json.loads(value), recorded_ms, holds_from_ms, id=number)
+            for kind, name, value, recorded_ms, holds_from_ms, number in self._db.execute(query)
         ]
         ends = {row.value: row.holds_from_ms for row in rows if row.kind == _UNTIL}
         return [replace(row, holds_until_ms=ends.get(row.id)) for row in rows if row.kind != _UNTIL]
@@ -74,6 +78,9 @@ class Settings:
     def at(self, time_ms: int | None) -> Setup:
         return [setup for since, setup in self.setups() if as_start(since) <= as_start(time_ms)][-1]
 
+    def last_of(self, test: Test) -> Setup:
+        return self.current() if test.end_ms is None else self.at(test.end_ms - 1)
+
     def tests(self) -> list[Test]:
         self._refresh()
         return self._tests
@@ -83,16 +90,35 @@ class Settings:
         self._refresh()
         return exclusions_of(self._standing, start_ms, end_ms)
 
+    def hidden_events(self) -> set[int]:
+        """The ids of the notes that were taken back."""
+        self._refresh()
+        return self._hidden
+
+    @contextlib.contextmanager
+    def supposing(self, history: list[Setting]) -> Iterator[None]:
+        """Meanwhile this connection's setups, tests and exclusions are those of another history."""
+        self._take(history)
+        self._supposing = True
+        try:
+            yield
+        finally:
+            self._supposing, self._stamp = False, None
+
     def stamp(self) -> Any:
         """Another value whenever anything is stored, or moved in time."""
         return self._db.execute("SELECT max(id), total(holds_from_ms) FROM settings").fetchone()
 
     def _refresh(self) -> None:
-        if (stamp := self.stamp()) != self._stamp:
-            history = self.history()
-            if history != self._standing or self._stamp is None:
-                self._setups, self._tests, self._standing = setups_of(history), tests_of(history), history
+        if not self._supposing and (stamp := self.stamp()) != self._stamp:
+            rows = standing(self.stored())
+            self._take([row for row in rows if row.kind != CHANGE])
+            self._hidden = {one for row in rows if row.kind == CHANGE for one in row.value.get("hides", ())}
             self._stamp = stamp
+
+    def _take(self, history: list[Setting]) -> None:
+        if history != self._standing:
+            self._setups, self._tests, self._standing = setups_of(history), tests_of(history), history
 
 
 def standing(stored: list[Setting]) -> list[Setting]:

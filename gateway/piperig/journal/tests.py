@@ -33,6 +33,10 @@ class Test:
     def holds(self, time_ms: int | None) -> bool:
         return as_start(self.start_ms) <= as_start(time_ms) < as_end(self.end_ms)
 
+    def overlaps(self, start_ms: int | None, end_ms: int | None) -> bool:
+        start_ms, end_ms = self.within(start_ms, end_ms)
+        return as_start(start_ms) < as_end(end_ms)
+
     def within(self, start_ms: int | None, end_ms: int | None) -> tuple[int | None, int | None]:
         """The part of a range of time that lies in the test. It may be empty."""
         return max(self.start_ms, start_ms, key=as_start), min(self.end_ms, end_ms, key=as_end)

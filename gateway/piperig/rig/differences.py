@@ -34,6 +34,38 @@ def in_words(changes: Sequence[str]) -> str:
     return "; ".join(changes[:MOST_LISTED]) + "; and more" * (len(changes) > MOST_LISTED)
 
 
+def is_another_pipe(old: Rig, new: Rig) -> bool:
+    """Whether the two could describe different pipes, rather than the same with other instruments."""
+
+    def pipe(rig: Rig) -> object:
+        shape = rig.pipe.model_dump(exclude={"diameter_tolerance", "slope_tolerance"})
+        return (
+            rig.general.mode,
+            shape,
+            [tap.position for tap in rig.taps],
+            [one.position for one in rig.fittings],
+        )
+
+    return pipe(old) != pipe(new)
+
+
+def with_edits(document: Any, before: Any, after: Any) -> Any:
+    """A parsed rig file with the edits that turned ``before`` into ``after``. None is an absent key."""
+    if before == after:
+        return document
+    versions = document, before, after
+    if all(isinstance(one, dict) for one in versions):
+        merged = {key: with_edits(*(one.get(key) for one in versions)) for key in {**document, **after}}
+        return {key: value for key, value in merged.items() if value is not None}
+    if _names(after) and _names(document) == _names(before) == _names(after):
+        return [with_edits(*same) for same in zip(*versions, strict=True)]
+    return after
+
+
+def _names(tables: Any) -> list[Any]:
+    return [one.get("name") for one in tables if isinstance(one, dict)] if isinstance(tables, list) else []
+
+
 def _is_shown(key: str) -> bool:
     steps = re.split(r"[.\[]", key)
     return steps[0] in SHOWN_TABLES and steps[-1] not in PRIVATE_KEYS

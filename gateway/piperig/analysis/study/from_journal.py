@@ -1,12 +1,15 @@
-"""A study of the steady points in a journal."""
+"""A study of the steady points of one test in a journal."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from piperig.analysis.steady import Progress, steady_points
-from piperig.analysis.study.assembly import READING_SHARE, no_plateau, part_of, study_of_points
+from piperig.analysis.steady import Progress, Stretch, steady_points
+from piperig.analysis.study.assembly import READING_SHARE, part_of, study_of_points
 from piperig.analysis.study.model import Method, Study
 from piperig.errors import UserError
-from piperig.journal import Journal
+from piperig.journal import Exclusion, Journal, Test, reason_for
+from piperig.journal.periods import period_of, why_outside
+from piperig.language import _
 from piperig.rig import Rig
 
 
@@ -16,24 +19,87 @@ def study_of_journal(
     end_ms: int | None = None,
     method: Method | None = None,
     progress: Progress | None = None,
+    *,
+    test: str | None = None,
 ) -> Study:
-    """From the steady points in a range of time. Raises `UserError`, also if there is none."""
-    found = steady_points(journal, start_ms, end_ms, part_of(progress, 0, READING_SHARE))
+    """From a test's steady points in a range of time. Raises `UserError`, also if there is none.
+
+    Without a name, the test is the latest that reaches into the range.
+    """
+    chosen, others = _choose(journal, test, start_ms, end_ms)
+    period = period_of(journal, chosen.name, start_ms, end_ms)
+    found = steady_points(journal, *period, part_of(progress, 0, READING_SHARE))
     if not found:
-        setups = journal.settings.setups()
-        lack = no_plateau(setups[-1][1].rig) if setups else "no readings yet."
-        within = "" if start_ms is None and end_ms is None else " in that time (UTC)"
-        raise UserError(f"The journal{within} has {lack}")
-    same = [stretch for stretch in found if _layout(stretch.setup.rig) == _layout(found[-1].setup.rig)]
-    study = study_of_points(same, method, part_of(progress, READING_SHARE, 1))
+        whole = start_ms is None and end_ms is None
+        raise UserError(" ".join([_no_point(chosen, journal.settings.last_of(chosen).rig, whole), *others]))
+    exclusions = journal.settings.exclusions(*period)
+    study = study_of_test(found, exclusions, method, part_of(progress, READING_SHARE, 1))
+    return replace(
+        study, sources=(journal.folder.resolve().name,), notes=(*others, *study.notes), test=chosen
+    )
+
+
+def study_of_test(
+    points: Sequence[Stretch],
+    exclusions: Sequence[Exclusion],
+    method: Method | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """From one test's steady points. Only those of its last pipe and taps can be fitted together."""
+    same = [stretch for stretch in points if _layout(stretch.setup.rig) == _layout(points[-1].setup.rig)]
+    reasons = (
+        reason_for(exclusions, time, duration)
+        for stretch in same
+        for time, duration in zip(stretch.readings.time, stretch.readings.duration, strict=True)
+    )
+    excluded = {place: reason for place, reason in enumerate(reasons) if reason}
+    study = study_of_points(same, method, progress, excluded=excluded)
     warnings = study.warnings
-    if others := sum(len(stretch.readings) for stretch in found) - len(study.points):
-        warnings = (
-            f"Earlier steady points ({others}) are not shown: the rig file then had another pipe or other "
-            "taps. Use --to to analyse them.",
-            *warnings,
+    if others := sum(len(stretch.readings) for stretch in points) - len(study.points):
+        earlier = _(
+            "Earlier steady points ({count}) are not shown: the rig file then had another pipe or other "
+            "taps. If that was a mistake, correct it with piperig apply --from start. If the pipe was "
+            "changed, split the test with piperig test start NAME --at TIME. Or use --to to analyse them.",
+            count=others,
         )
-    return replace(study, sources=(journal.folder.resolve().name,), warnings=warnings)
+        warnings = (earlier, *warnings)
+    return replace(study, warnings=warnings, exclusions=tuple(exclusions))
+
+
+def _choose(
+    journal: Journal, name: str | None, start_ms: int | None, end_ms: int | None
+) -> tuple[Test, list[str]]:
+    """The test, and what to say of those that were passed over."""
+    chosen = journal.tests.named(name)
+    if reason := why_outside(journal, start_ms, end_ms):
+        raise UserError(reason)
+    if name is not None:
+        return chosen, []
+    reached = [test for test in journal.tests.all() if test.overlaps(start_ms, end_ms)]
+    if not reached:
+        raise UserError(_("No test ran in that time. See piperig test list."))
+    *others, chosen = reached
+    passed = _(
+        "This is test {test}. For another, use --test: {others}.",
+        test=chosen.name,
+        others=", ".join(test.name for test in others),
+    )
+    return chosen, [passed] * bool(others)
+
+
+def _no_point(test: Test, rig: Rig, whole: bool) -> str:
+    lack = (
+        _("Test {test} has no steady point.", test=test.name)
+        if whole
+        else _("Test {test} has no steady point in that time.", test=test.name)
+    )
+    meaning = _(
+        "That is a flow that holds within {percent:g} % for {seconds:g} s. The rig file's steady.tolerance "
+        "and steady.duration set these.",
+        percent=100 * rig.steady.tolerance,
+        seconds=rig.steady.duration,
+    )
+    return f"{lack} {meaning}"
 
 
 def _layout(rig: Rig) -> object:

@@ -7,6 +7,7 @@ from piperig.analysis.diagnosis.findings import Finding
 from piperig.analysis.fits.estimates import Budget, Fit, Profile, ReachSummary
 from piperig.analysis.fits.evidence import Evidence
 from piperig.analysis.results import Results
+from piperig.journal import Exclusion, Test
 from piperig.rig import Rig, Setup
 
 
@@ -40,6 +41,8 @@ class Study:
     notes: tuple[str, ...]  # what was skipped or assumed in reading the sheets, and what is only physics
     findings: tuple[Finding, ...] = ()  # the gravest first; their messages are among the warnings too
     evidence: Evidence | None = field(default=None, repr=False)  # the errors of the points that were fitted
+    test: Test | None = None  # None for sheets
+    exclusions: tuple[Exclusion, ...] = ()  # the journal's, in the study's stretch of time
 
     @property
     def setup(self) -> Setup:
