@@ -8,7 +8,7 @@ import numpy as np
 from piperig.acquire.calendar import Calendar
 from piperig.acquire.inbox import Arrival
 from piperig.acquire.node_clock import NodeClock
-from piperig.acquire.unmet_boots import place_unmet_boots
+from piperig.acquire.rivals import note_rivals
 from piperig.clock import Clock
 from piperig.journal import Journal, Stream
 from piperig.journal.intervals import Intervals
@@ -18,6 +18,7 @@ from piperig_node import frames
 SYNC_INTERVAL_S = 1.5  # at the usual rate; syncs are what wears an SD card out
 _BACKLOG_RECORDS = 4  # a frame with more is a backlog, whose sender is waiting for the ack
 _PLACE_WITHIN_S = 60  # earlier boots are placed once all have come, or after this long
+_RIVALS_WITHIN_S = 60
 _PERIODS_MS = range(10, 86_400_001)
 _MAX_UPTIME_MS = 10 * 365 * 86_400_000
 
@@ -43,10 +44,11 @@ class Intake:
         self._journal, self._clock = journal, clock
         with journal.writing():
             self.calendar = Calendar(journal, clock)
-            place_unmet_boots(journal)
+            self.calendar.place_boots()
         self._clocks: dict[int, NodeClock] = {}
         self._only_boot: dict[str, int] = {}  # the stream of each source whose other streams are closed
         self._place_by_s = np.inf
+        self._heard: dict[str, tuple[int, float]] = {}  # by source: the stream last heard, and since when
         self._owed: dict[int, tuple[Stream, Intervals]] = {}
         self._refused: Counter[tuple[str, str]] = Counter()
         self._synced_s = -np.inf
@@ -69,11 +71,14 @@ class Intake:
         try:
             with self._journal.writing(durable):
                 self.calendar.follow_machine()
-                for batch in self._batches(decoded):
+                batches = self._batches(decoded)
+                for batch in batches:
                     self._store_batch(batch)
                     self._follow_boots(batch, now_s)
                 if now_s >= self._place_by_s:
-                    place_unmet_boots(self._journal)
+                    self.calendar.place_boots()
+                for batch in batches:
+                    self._look_for_rivals(batch.stream, now_s)
                 if durable:
                     self._store_refusals()
         except BaseException:
@@ -159,6 +164,14 @@ class Intake:
             for other in self._journal.streams.of_source(stream.source):
                 if other.closed:
                     self._clocks.pop(other.id, None)
+
+    def _look_for_rivals(self, stream: Stream, now_s: float) -> None:
+        """For a while after each change of boot, which is all the time while two boards take turns."""
+        heard, since_s = self._heard.get(stream.source, (None, now_s))
+        if heard != stream.id:
+            self._heard[stream.source] = stream.id, (since_s := now_s)
+        if now_s - since_s <= _RIVALS_WITHIN_S:
+            note_rivals(self._journal, stream, self.calendar.run)
 
     def _store_refusals(self) -> None:
         if self._refused:

@@ -8,7 +8,6 @@ import itertools
 from dataclasses import dataclass
 
 from piperig.acquire.calendar import Calendar
-from piperig.acquire.unmet_boots import place_unmet_boots
 from piperig.journal import Anchor, Journal, Stream
 from piperig.journal.anchors import MAX_DRIFT
 
@@ -17,6 +16,7 @@ _JITTER_MS = 5
 _USUAL_DRIFT = 200e-6  # two crystals; a lag that grows faster is first taken for slow frames
 _DELAY_MS = 30_000  # more than this is not a slow frame but a clock that jumped
 _PATIENCE = 5  # windows of nothing but slow frames before the slowness is believed
+_LONGEST_UNANCHORED_MS = (_PATIENCE + 3) * _WINDOW_MS  # while a run hears the node
 _RECONSIDERED = 32  # earlier anchors that a quicker frame can disprove
 
 
@@ -37,6 +37,7 @@ class NodeClock:
         self._journal, self._calendar, self._stream = journal, calendar, stream
         self._latest_ms = (stream.taken + 1) * stream.period_ms - 1 if stream.taken else -1
         self._anchored: _Sighting | None = None
+        self._run = calendar.run
         self._best: _Sighting | None = None
         self._window_start_ms = 0
         self._slow_windows = 0
@@ -54,6 +55,10 @@ class NodeClock:
             self._meet(sighting)
         elif self._slower_by(sighting) < -self._allowance(sighting):
             self._anchor(sighting)  # quicker than drift explains, so the last anchor was a slow frame
+            if self._journal.anchors.first(self._stream) == self._journal.anchors.last(self._stream):
+                self._calendar.place_boots()  # the boot's start has moved
+        elif self._run != self._calendar.run:
+            self._anchor(sighting)
         else:
             if self._best is None or sighting.lag_ms <= self._best.lag_ms:
                 self._best = sighting
@@ -82,18 +87,26 @@ class NodeClock:
             if sighting.uptime_ms <= last.uptime_ms:
                 return
             if last.run != self._calendar.run:
+                self._pin(last, sighting)
                 lead_ms = self._calendar.at(sighting.arrived_s) - sighting.uptime_ms - last.offset_ms
                 elapsed_ms = sighting.uptime_ms - last.uptime_ms
-                self._calendar.hear_witness(self._stream.source, last.run, lead_ms, elapsed_ms)
+                heard_by = self._journal.anchors.runs_of(self._stream)
+                self._calendar.hear_witness(self._stream.source, last.run, lead_ms, elapsed_ms, heard_by)
         self._anchor(sighting)
-        place_unmet_boots(self._journal)
+        self._calendar.place_boots()
+
+    def _pin(self, last: Anchor, sighting: _Sighting) -> None:
+        """Anchor the last that an earlier run heard, or what it stamped would bend to this run's clock."""
+        heard_ms = self._stream.life_ms
+        if last.uptime_ms < heard_ms < min(sighting.uptime_ms, last.uptime_ms + _LONGEST_UNANCHORED_MS):
+            self._journal.put_anchor(self._stream, Anchor(heard_ms, heard_ms + last.offset_ms, last.run))
 
     def _anchor(self, sighting: _Sighting) -> None:
         anchor = Anchor(sighting.uptime_ms, self._calendar.at(sighting.arrived_s), self._calendar.run)
         latest = self._journal.anchors.latest(self._stream, _RECONSIDERED)
         disproved = itertools.takewhile(lambda old: _is_disproved(old, anchor), latest)
         self._journal.put_anchor(self._stream, anchor, replacing=list(disproved))
-        self._anchored, self._best = sighting, None
+        self._anchored, self._best, self._run = sighting, None, self._calendar.run
         self._window_start_ms, self._slow_windows = self._latest_ms, 0
 
 

@@ -6,7 +6,7 @@ import statistics
 
 from piperig_node import frames
 
-_FLOAT32_MAX = 3e38
+_LARGEST = 1e15  # as on a node: no instrument reads this, and a record could not hold the spread of more
 
 
 class Recorder:
@@ -28,7 +28,7 @@ class Recorder:
     def add(self, now_s: float, value: float | None, status: int) -> None:
         self._close_until(now_s)
         self._status |= status
-        if value is not None and abs(value) < _FLOAT32_MAX:
+        if value is not None and abs(value) < _LARGEST:
             self._values.append(value)
         elif value is not None:
             self._status |= frames.FAULT

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from piperig.journal.runs import RunSpan
 from piperig.journal.streams import Stream
 
 MAX_DRIFT = 500e-6  # between two working clocks; beyond it, one of them jumped
@@ -47,6 +48,10 @@ class Timeline:
     def utc(self, uptime_ms: Times) -> Times:
         return uptime_ms + np.rint(np.interp(uptime_ms, self.uptime_ms, self.offset_ms)).astype(np.int64)
 
+    def doubted(self, uptime_ms: Times) -> NDArray[np.bool_]:
+        """Whether each moment rests on a run whose calendar is in doubt, or on a guess."""
+        return np.asarray(np.interp(uptime_ms, self.uptime_ms, self.timing) > 0)
+
     def quality(self, uptime_ms: Times) -> Times:
         """The `Timing` of each moment."""
         after = np.searchsorted(self.uptime_ms, uptime_ms)
@@ -81,6 +86,32 @@ class Anchors:
 
     def last(self, stream: Stream) -> Anchor | None:
         return next(iter(self.latest(stream, 1)), None)
+
+    def first(self, stream: Stream) -> Anchor | None:
+        query = "SELECT uptime_ms, utc_ms, run FROM anchors WHERE stream = ? ORDER BY uptime_ms LIMIT 1"
+        row = self._db.execute(query, (stream.id,)).fetchone()
+        return Anchor(*row) if row else None
+
+    def met_streams(self) -> set[int]:
+        """Those that a run of the gateway has heard running. The others have a guess at most."""
+        first_run = "SELECT run FROM anchors WHERE stream = streams.id LIMIT 1"
+        return {row[0] for row in self._db.execute(f"SELECT id FROM streams WHERE ({first_run}) IS NOT NULL")}
+
+    def ties(self, stream: Stream, run: RunSpan) -> bool:
+        """Whether that run heard the stream running, and so knows how their clocks stand."""
+        query = "SELECT 1 FROM anchors WHERE stream = ? AND utc_ms BETWEEN ? AND ? AND run = ? LIMIT 1"
+        limits = run.start_ms - _UNPLACED_MS, run.next_ms + _UNPLACED_MS
+        return self._db.execute(query, (stream.id, *limits, run.id)).fetchone() is not None
+
+    def overlap_doubt_ms(self, earlier: Stream, later: Stream) -> float:
+        """By how much drift alone could put the end of one boot past the start of another. Both are met."""
+        last, first = self.last(earlier), self.first(later)
+        assert last and first
+        return 2 * _CRYSTAL_DRIFT * (max(earlier.life_ms - last.uptime_ms, 0) + first.uptime_ms)
+
+    def runs_of(self, stream: Stream) -> frozenset[int]:
+        query = "SELECT DISTINCT run FROM anchors WHERE stream = ? AND run IS NOT NULL"
+        return frozenset(row[0] for row in self._db.execute(query, (stream.id,)))
 
     def streams_of_run(self, run: int) -> set[int]:
         return {

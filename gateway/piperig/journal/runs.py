@@ -4,6 +4,7 @@ import sqlite3
 from dataclasses import dataclass
 
 LATEST_RUN = "(SELECT max(id) FROM runs)"
+_FOREVER_MS = 1 << 62
 
 
 @dataclass(frozen=True)
@@ -12,6 +13,17 @@ class Run:
     started_ms: int
     gap_ms: int | None  # since the end of what the journal held before it
     doubtful: bool  # there is reason to think that its calendar is off
+
+
+@dataclass(frozen=True)
+class RunSpan:
+    """The stretch of the journal's timeline that a run stamped."""
+
+    id: int
+    start_ms: int
+    end_ms: int
+    next_ms: int  # when the run after it began
+    doubtful: bool
 
 
 class Runs:
@@ -33,6 +45,18 @@ class Runs:
         query = "SELECT started_ms, gap_ms, doubtful FROM runs WHERE id = ?"
         started_ms, gap_ms, doubtful = self._db.execute(query, (run,)).fetchone()
         return Run(run, started_ms, gap_ms, bool(doubtful))
+
+    def during(self, start_ms: int, end_ms: int) -> list[RunSpan]:
+        """The latest run has no end."""
+        rows = self._db.execute(
+            f"""SELECT run.id, run.started_ms,
+                coalesce(next.started_ms - coalesce(next.gap_ms, 0), {_FOREVER_MS}) AS ended_ms,
+                coalesce(next.started_ms, {_FOREVER_MS}), run.doubtful
+            FROM runs AS run LEFT JOIN runs AS next ON next.id = run.id + 1
+            WHERE run.started_ms < ?2 AND ended_ms > max(?1, run.started_ms)""",
+            (start_ms, end_ms),
+        )
+        return [RunSpan(run, start, end, after, bool(doubtful)) for run, start, end, after, doubtful in rows]
 
     def possible_move(self, run: int, wanted_ms: int) -> int:
         """As much of a move as keeps a run clear of the ones before and after it."""

@@ -12,6 +12,7 @@ from piperig_node import frames
 _COLUMNS = (
     "id, source, boot_id, boot_number, period_ms, layout, taken, oldest, start_ms, end_ms, elsewhere, closed"
 )
+_MOST_UNSEEN_BOOTS = 20
 _parse_layout = functools.lru_cache(maxsize=64)(frames.parse_layout)
 
 
@@ -34,6 +35,15 @@ class Stream:
     def channels(self) -> tuple[tuple[str, str], ...]:
         """(key, unit) pairs, in the order of a record's channels."""
         return _parse_layout(self.layout.encode())
+
+    @property
+    def life_ms(self) -> int:
+        """The uptime that the boot is known to have reached."""
+        return self.taken * self.period_ms
+
+    def may_follow(self, earlier: "Stream") -> bool:
+        """Whether its boot number suits a later boot of the same board."""
+        return 0 < self.boot_number - earlier.boot_number <= _MOST_UNSEEN_BOOTS
 
     @property
     def type(self) -> np.dtype[np.void]:

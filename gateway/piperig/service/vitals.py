@@ -48,6 +48,7 @@ class Vitals:
         if self._taken % _STORE_EVERY == 0:
             with self._journal.writing():
                 health.store(self._journal)
+                self._calendar.tell_if_off()
                 for node, report in self._reports.items():
                     note_serials(self._journal, node, report, health.time_ms)
         self._taken += 1

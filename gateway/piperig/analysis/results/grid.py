@@ -1,14 +1,16 @@
 """Puts the journal's records on a fixed grid of time, side by side, calibrated and in SI units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from piperig import hydraulics
+from piperig.analysis.results.averaged import Tallied, spans_a_change
 from piperig.analysis.results.flow import COUNT_ERROR
 from piperig.analysis.results.frozen import mark_stored
 from piperig.analysis.results.measured import RECTANGULAR
+from piperig.analysis.results.placing import Placed, place
 from piperig.analysis.results.readings import Channel, Flag, Flags, Floats, Readings
 from piperig.journal import Journal, Timing, Track
 from piperig.journal.records import lengthen
@@ -25,31 +27,6 @@ _TEMPERATURE_HOLD = 20  # rows; a thermometer may be slower than the period, and
 _LEAST_FLOW_COVER = 0.9
 
 
-@dataclass(frozen=True)
-class _Placed:
-    """A track on the grid. Each row takes the record that covers its middle, so drift leaves no holes."""
-
-    track: Track
-    rows: Indices
-    records: Indices  # of each of those rows
-    passed_rows: Indices
-    passed: Indices  # records that cover no row's middle; only their extremes count
-
-    @classmethod
-    def of(cls, track: Track, start_ms: int, period_ms: int, count: int) -> "_Placed":
-        first, end = (
-            np.clip(-((start_ms + period_ms // 2 - times) // period_ms), 0, count)
-            for times in (track.start_ms, track.end_ms)
-        )
-        covered = end - first
-        records = np.repeat(np.arange(len(covered)), covered)
-        rows = np.arange(len(records)) + np.repeat(first - np.cumsum(covered) + covered, covered)
-        passed = np.flatnonzero(covered == 0)
-        near = ((track.start_ms[passed] + track.end_ms[passed]) // 2 - start_ms) // period_ms
-        inside = (near >= 0) & (near < count)
-        return cls(track, rows, records, near[inside], passed[inside])
-
-
 def readings_on_grid(
     journal: Journal, setup: Setup, start_ms: int, end_ms: int, *, plain_means: bool = False
 ) -> tuple[Readings, NDArray[np.bool_]]:
@@ -59,12 +36,13 @@ def readings_on_grid(
     """
     rig, period_ms = setup.rig, setup.rig.period_ms
     count = (end_ms - start_ms) // period_ms
-    placed = _place(journal, setup, start_ms, count)
+    placed = place(journal, rig, start_ms, count)
     channels = {name: _channel(name, setup, placed, count, plain_means) for name in rig.instruments}
     flags, recorded = np.zeros(count, np.uint32), np.zeros(count, bool)
     several_sources = len({instrument.source for instrument in rig.instruments.values()}) > 1
     for each in placed:
-        recorded[each.rows] = True
+        recorded[each.rows] = recorded[each.contested] = True
+        flags[each.contested] |= np.uint32(Flag.TWO_BOARDS)
         timing = each.track.timing[each.records]
         wider = (each.track.records["channels"]["status"][:, 0] & frames.WIDER)[each.records] != 0
         flags[each.rows[wider]] |= np.uint32(Flag.AVERAGED | (Flag.NOT_JOINED if several_sources else 0))
@@ -73,35 +51,22 @@ def readings_on_grid(
             flags[each.rows[timing == Timing.GUESSED]] |= np.uint32(Flag.NOT_JOINED)
     for each in placed:
         _match_averaged(journal, setup, each, channels, flags)
+        _flag_changes(setup, each, flags)
     time = (start_ms + period_ms * np.arange(count)) / 1000
     readings = Readings(time, np.full(count, period_ms / 1000), channels, flags)
     return mark_stored(readings, rig, journal), recorded
 
 
-def _place(journal: Journal, setup: Setup, start_ms: int, count: int) -> list[_Placed]:
-    """Where two boots of a node overlap, the one whose time is better known comes later, and wins."""
-    period_ms = setup.rig.period_ms
-    sources = {instrument.source for instrument in setup.rig.instruments.values()}
-    tracks = [t for t in journal.tracks(start_ms, start_ms + count * period_ms) if t.stream.source in sources]
-    tracks.sort(key=lambda track: (track.timing.min() != Timing.GUESSED, track.stream.id))
-    return [_Placed.of(track, start_ms, period_ms, count) for track in tracks]
-
-
-def _channel(
-    name: str, setup: Setup, placed: list[_Placed], count: int, plain_means: bool = False
-) -> Channel:
+def _channel(name: str, setup: Setup, placed: list[Placed], count: int, plain_means: bool = False) -> Channel:
     instrument = setup.rig.instruments[name]
-    correction = setup.corrections.get(name, Correction())
     value, error, low, high = np.full((4, count), np.nan)
     not_due = np.zeros(count, bool)
     kind = instrument.kind
     for each in placed:
-        found = _raw(instrument, each.track)
+        found = _corrected(name, setup, each.track)
         if found is None:
             continue
         raw, scale, offset = found
-        offset -= setup.rig.datum(name, kind)
-        scale, offset = scale * correction.gain, offset * correction.gain + correction.offset
         mean, spread, below, above = calibrated(raw, scale, offset)
         scatter = spread / np.sqrt(np.maximum(raw["count"], 1))
         if kind == "frequency":  # a sample is the count of a whole period, so nothing between them is missed
@@ -118,6 +83,16 @@ def _channel(
         np.fmax.at(high, each.passed_rows, above[each.passed])
     channel = Channel(kind, value, error, low, high)
     return _held(channel, not_due) if kind == "temperature" and not_due.any() else channel
+
+
+def _corrected(name: str, setup: Setup, track: Track) -> tuple[NDArray[np.void], float, float] | None:
+    """`_raw`, with the instrument's datum, zero and calibration."""
+    instrument, correction = setup.rig.instruments[name], setup.corrections.get(name, Correction())
+    if (found := _raw(instrument, track)) is None:
+        return None
+    raw, scale, offset = found
+    offset -= setup.rig.datum(name, instrument.kind)
+    return raw, scale * correction.gain, offset * correction.gain + correction.offset
 
 
 def _raw(instrument: Instrument, track: Track) -> tuple[NDArray[np.void], float, float] | None:
@@ -159,8 +134,21 @@ def _held(channel: Channel, not_due: NDArray[np.bool_]) -> Channel:
     return channel[np.where(rows - sampled <= _TEMPERATURE_HOLD, sampled, rows)]
 
 
+def _flag_changes(setup: Setup, each: Placed, flags: Flags) -> None:
+    records = each.track.records
+    averaged = (records["span"] > 1) | (records["channels"]["status"][:, 0] & frames.WIDER != 0)
+    if averaged.any():
+        tallies = {
+            name: Tallied(instrument.kind, *calibrated(*found)[:2])
+            for name, instrument in setup.rig.instruments.items()
+            if (found := _corrected(name, setup, each.track))
+        }
+        changed = averaged & spans_a_change(tallies, setup.rig, each.track.stream.period_ms / 1000)
+        flags[each.rows[changed[each.records]]] |= np.uint32(Flag.UNSTEADY)
+
+
 def _match_averaged(
-    journal: Journal, setup: Setup, each: _Placed, channels: dict[str, Channel], flags: Flags
+    journal: Journal, setup: Setup, each: Placed, channels: dict[str, Channel], flags: Flags
 ) -> None:
     """Pressures that a node averaged over minutes go with the mean flow of the same minutes."""
     track, rig = each.track, setup.rig
@@ -178,7 +166,7 @@ def _match_averaged(
         -((rig.period_ms // 2 - times[used]) // rig.period_ms) for times in (track.start_ms, track.end_ms)
     )
     count = int(end[-1] - first[0])
-    flow = _channel(name, setup, _place(journal, setup, int(first[0]) * rig.period_ms, count), count).value
+    flow = _channel(name, setup, place(journal, rig, int(first[0]) * rig.period_ms, count), count).value
     mean, spread = np.full((2, len(used)), np.nan)
     for index, (low, high) in enumerate(zip(first - first[0], end - first[0], strict=True)):
         read = flow[low:high][np.isfinite(flow[low:high])]

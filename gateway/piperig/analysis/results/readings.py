@@ -41,6 +41,7 @@ class Flag(enum.IntEnum):
     TAP_LEFT_OUT = 1 << 21  # beside one of those three: the results rest on the other taps, which are sound
     CURVED_SURFACE = 1 << 22  # the taps are too far apart to follow the surface
     THROUGH_CRITICAL = 1 << 23  # the flow passes critical within the reach
+    TWO_BOARDS = 1 << 24  # another board recorded under a node's name; the readings are the first board's
 
 
 _SUSPECT = np.uint32(Flag.FROZEN | Flag.SATURATED | Flag.OFF_GRADE_LINE)

@@ -22,7 +22,7 @@ from piperig.analysis.results import (
 )
 from piperig.rig import Rig
 
-_CARRIED = Flag.TIME_UNCERTAIN | Flag.AVERAGED | Flag.FROZEN | Flag.TAP_LEFT_OUT
+_CARRIED = Flag.TIME_UNCERTAIN | Flag.AVERAGED | Flag.TWO_BOARDS | Flag.FROZEN | Flag.TAP_LEFT_OUT
 
 
 class Mean(NamedTuple):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from piperig.analysis.results import (
     LOOKBACK_ROWS,
+    Flag,
     Readings,
     Results,
     compute,
@@ -23,6 +24,7 @@ from piperig.rig import Rig, Setup
 CHUNK_ROWS = 20_000
 REACH_ROWS = max(LOOKBACK_ROWS, 20)  # a row's result depends on no more than this many rows before it
 _USUAL_CHANNELS = 6
+_MIXED = int(Flag.AVERAGED | Flag.UNSTEADY)
 _SEARCH_CHUNK_ROWS = 5200
 _MARGIN_ROWS = 2048, 4096  # the least and the most; a window is eight margins
 _ONE_WINDOW_AT_A_TIME = threading.Lock()  # keeps the service small, and two threads from doing the same work
@@ -192,4 +194,12 @@ def _searched(
     pieces = _rows(journal, setup, window.low, window.high, _SEARCH_CHUNK_ROWS, live_flags=False)
     most_rows = (window.high - window.low) // setup.rig.period_ms
     own = window.start / 1000, window.end / 1000
-    return search_window((rows for _, rows in pieces), most_rows, own, continued, setup.rig, extremes)
+    return search_window(
+        (_unmixed(rows) for _, rows in pieces), most_rows, own, continued, setup.rig, extremes
+    )
+
+
+def _unmixed(rows: Readings) -> Readings:
+    """A record that a node averaged across a change gives level rows, of a flow that never ran."""
+    mixed = rows.flags & _MIXED == _MIXED
+    return rows[~mixed] if mixed.any() else rows

@@ -13,6 +13,7 @@ export const FLAGS = {
   "time-uncertain": "the time is in doubt",
   "not-joined": "heads and flow may be of different moments",
   "averaged": "a node averaged several periods",
+  "two-boards": "two boards use one node's name; these readings are the first one's",
   "negative-loss": "energy rises downstream; look for air or a missing zero",
   "no-flow": "the water is at rest",
   "below-cutoff": "the meter reads nothing, but the heads differ",
