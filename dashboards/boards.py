@@ -104,7 +104,7 @@ def _board(uid: str, title: str, start: str, refresh: str, rows: list[Json], ste
         "time": {"from": start, "to": "now"},
         "refresh": refresh,
         "links": [_links()],
-        "templating": {"list": [_rig_selector()] if step else [_rig_selector(), _step_selector()]},
+        "templating": {"list": [_rig_selector(), _test_selector(), *([] if step else [_step_selector()])]},
         "annotations": {"list": [_annotation("Events", "!=", "orange"), _annotation("Notes", "=", "blue")]},
         "panels": [{**panel, "interval": step or "$step"} for panel in rows],
     }
@@ -125,12 +125,25 @@ def _links() -> Json:
 
 
 def _rig_selector() -> Json:
+    return _selector("rig", influxql.tag_values("rig"))
+
+
+def _test_selector() -> Json:
+    """It opens on all tests, so that a screen left open follows the next one. All includes rows of none."""
+    return _selector("test", influxql.tag_values("test", "results", influxql.OF_RIG)) | {
+        "description": "Choose a time range that holds the test. All can show several pipes together.",
+        "includeAll": True,
+        "allValue": ".*",
+    }
+
+
+def _selector(tag: str, query: str) -> Json:
     return {
         "type": "query",
-        "name": "rig",
-        "label": "Rig",
+        "name": tag,
+        "label": tag.capitalize(),
         "datasource": DATA_SOURCE,
-        "query": 'SHOW TAG VALUES WITH KEY = "rig"',
+        "query": query,
         "refresh": 1,  # whenever the dashboard is opened
         "sort": 1,
         "multi": False,
@@ -154,11 +167,11 @@ def _step_selector() -> Json:
 
 
 def _annotation(name: str, is_note: str, shade: str) -> Json:
-    # Grafana shows an annotation's text as HTML.
-    query = influxql.select(
-        '"message_html", "kind"', "events", f"\"kind\" {is_note} 'note'", "ORDER BY time DESC LIMIT 1000"
-    )
-    own = {"query": query, "fromAnnotations": True, "textColumn": "message_html", "tagsColumn": "kind"}
+    # Grafana shows an annotation's text as HTML. Without a column for its title, it shows the time's digits.
+    columns, where = '"message_html", "kind", "kind" AS "title"', f"\"kind\" {is_note} 'note'"
+    query = influxql.select(columns, "events", where, "ORDER BY time DESC LIMIT 1000")
+    roles = {"titleColumn": "title", "textColumn": "message_html", "tagsColumn": "kind"}
+    own = {"query": query, "fromAnnotations": True, **roles}
     required = {"limit": 1000, "matchAny": False, "tags": [], "type": "dashboard"}
     return {
         "name": name,
@@ -336,7 +349,7 @@ def _gateway() -> Json:
         "Gateway",
         "Its latest report. Blank tiles mean that the gateway has stopped, or cannot reach InfluxDB.",
         newest({name: f'"{field}"' for name, (field, _) in columns.items()}, "health"),
-        *(override(name, unit=unit, decimals=0) for name, (_, unit) in columns.items()),
+        *(override(name, unit=unit, decimals=1) for name, (_, unit) in columns.items()),
     )
 
 

@@ -6,6 +6,10 @@ Json = dict[str, Any]
 
 DATA_SOURCE = {"type": "influxdb", "uid": "piperig-influxdb"}
 
+# With an explicit format, Grafana escapes a name in the same way wherever the query is used.
+OF_RIG = '"rig" =~ /^${rig:regex}$/'
+_BY_TEST = ("results", "events")
+
 # While a valve moves or the loss is lost in noise, f is not friction. Other flags only call for caution.
 UNFLAGGED = "\"flags\" = ''"
 NOT_FRICTION = '"flags" =~ /unsteady|unresolved/'
@@ -13,12 +17,19 @@ FLAGGED = '"flags" != \'\' AND "flags" !~ /unsteady|unresolved/'
 
 
 def select(columns: dict[str, str] | str, measurement: str, where: str = "", rest: str = "") -> str:
-    """Of the chosen rig and time. ``columns`` gives each expression by the name that users see."""
+    """Of the chosen rig, test and time. ``columns`` gives each expression by the name that users see."""
     if isinstance(columns, dict):
         columns = ", ".join(f'{expression} AS "{name}"' for name, expression in columns.items())
-    # With an explicit format, Grafana escapes the name in the same way wherever the query is used.
-    conditions = " AND ".join(filter(None, ['"rig" =~ /^${rig:regex}$/', where, "$timeFilter"]))
+    test = '"test" =~ /^${test:regex}$/' if measurement in _BY_TEST else ""
+    conditions = " AND ".join(filter(None, [OF_RIG, test, where, "$timeFilter"]))
     return f'SELECT {columns} FROM "{measurement}" WHERE {conditions} {rest}'.rstrip()
+
+
+def tag_values(tag: str, measurement: str = "", where: str = "") -> str:
+    """Of all time. Without a range, InfluxDB 3 would look at the last day alone."""
+    source = f' FROM "{measurement}"' if measurement else ""
+    conditions = " AND ".join(filter(None, [where, "time >= '1970-01-01T00:00:00Z'"]))
+    return f'SHOW TAG VALUES{source} WITH KEY = "{tag}" WHERE {conditions}'
 
 
 def target(query: str, form: str, **more: str) -> Json:

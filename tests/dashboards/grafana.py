@@ -15,6 +15,10 @@ BOARDS = {path.stem: json.loads(path.read_text("utf-8")) for path in sorted(FOLD
 PANELS = {f"{uid}: {panel['title']}": panel for uid, board in BOARDS.items() for panel in board["panels"]}
 
 
+def selector(uid, name):
+    return next(each for each in BOARDS[uid]["templating"]["list"] if each["name"] == name)
+
+
 def provisioned(kind):
     return yaml.safe_load((FOLDER / "provisioning" / kind / "piperig.yaml").read_text("utf-8"))
 
@@ -42,13 +46,15 @@ class View:
     start_ms: int
     end_ms: int
     step_s: int = 10
+    test: str | None = None  # None: All
 
     def expand(self, query):
-        escaped = re.sub(r"[\\^$*+?.()|[\]{}/]", r"\\\g<0>", self.rig)
+        rig, test = (re.sub(r"[\\^$*+?.()|[\]{}/]", r"\\\g<0>", name) for name in (self.rig, self.test or ""))
         return (
             query.replace("$timeFilter", f"time >= {self.start_ms}ms and time <= {self.end_ms}ms")
             .replace("$__interval", f"{self.step_s}s")
-            .replace("${rig:regex}", escaped)
+            .replace("${rig:regex}", rig)
+            .replace("${test:regex}", test or selector("piperig-long-run", "test")["allValue"])
         )
 
 
@@ -76,6 +82,10 @@ class Grafana:
             (result,) = json.load(reply)["results"]
         assert "error" not in result and "messages" not in result, (text, result)
         return result.get("series", [])
+
+    def choices(self, uid, name, view):
+        found = self.query(view.expand(selector(uid, name)["query"]))
+        return {row[1] for series in found for row in series["values"]}
 
     def rows(self, target, view):
         """As a table."""

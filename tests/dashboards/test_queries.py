@@ -10,10 +10,13 @@ from contextlib import closing
 
 import pytest
 
+from piperig.journal import Setting, Test
 from piperig.outputs.influx.client import InfluxServer
 from piperig.rig.servers import Influxdb
 from tests.dashboards.expected import expected, not_friction
-from tests.dashboards.grafana import BOARDS, PANELS, Grafana, View, alert_rules
+from tests.dashboards.grafana import BOARDS, PANELS, Grafana, View, alert_rules, selector
+from tests.outputs.influx.feeding import feeding
+from tests.support.gateway import START
 from tests.support.servers import Influxd
 
 MINUTE_MS = 60_000
@@ -103,9 +106,32 @@ def test_no_line_bridges_a_time_without_rows(grafana, tube):
 
 @pytest.mark.parametrize("uid", BOARDS)
 def test_the_selector_lists_both_rigs(grafana, tube, channel, uid):
-    (selector,) = (each for each in BOARDS[uid]["templating"]["list"] if each["type"] == "query")
-    names = {row[1] for series in grafana.query(selector["query"]) for row in series["values"]}
-    assert names == {tube.name, channel.name}
+    assert grafana.choices(uid, "rig", tube.view()) == {tube.name, channel.name}
+    assert grafana.choices(uid, "test", tube.view()) == {tube.name}
+    assert all("time >=" in selector(uid, name)["query"] for name in ("rig", "test"))  # for InfluxDB 3
+
+
+def test_a_chosen_test_shows_its_rows_alone_and_all_shows_those_of_none(gateway, influxd):
+    def counted(test):
+        view = View("pvc-6in", START * 1000, (START + 60) * 1000, 60, test)
+        shown = grafana.panel(PANELS["piperig-long-run: Rows in each step"], view)
+        return sum(sum(steps.values()) for steps in shown.values())
+
+    gateway.run(30)
+    grafana, odd = Grafana(influxd.url), "PE 1/2\" (Ana's)"
+    for name in ("a slip", odd):
+        gateway.journal.add_setting(Test(name, (START + 10) * 1000, None).mark((START + 30) * 1000))
+        gateway.journal.add_setting(Setting("test", "ends", {}, (START + 30) * 1000, (START + 25) * 1000))
+        with feeding(gateway, influxd.url) as flush:
+            flush()
+    assert grafana.choices("piperig-long-run", "test", View("pvc-6in", 0, 0)) == {"pvc-6in", odd}
+    assert [counted(test) for test in ("pvc-6in", odd, "PE", None)] == [10, 15, 0, 30]
+
+
+def test_a_tile_shows_a_decimal_of_its_gigabytes():
+    overrides = PANELS["piperig-health: Gateway"]["fieldConfig"]["overrides"]
+    (disk,) = (each["properties"] for each in overrides if each["matcher"]["options"] == "Free disk")
+    assert {"id": "decimals", "value": 1} in disk
 
 
 @pytest.mark.parametrize("uid", BOARDS)
@@ -115,6 +141,7 @@ def test_annotations_hold_each_event_once_and_markup_stays_text(grafana, rig, ui
         target = layer["target"]
         rows = grafana.rows(target, rig.view())
         assert {row["kind"] == "note" for row in rows} == {layer["name"] == "Notes"}
+        assert all(row[target["titleColumn"]] == row["kind"] for row in rows)
         shown += [(row["Time"], row[target["tagsColumn"]], row[target["textColumn"]]) for row in rows]
     assert not any(re.search("[<>]", text) for *_, text in shown)
     assert sorted((time_ms, kind, html.unescape(text)) for time_ms, kind, text in shown) == sorted(
