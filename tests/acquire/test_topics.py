@@ -1,5 +1,8 @@
+import itertools
 import json
 import math
+import random
+import struct
 
 import pytest
 from hypothesis import given
@@ -9,7 +12,8 @@ from piperig.acquire.topics import TopicChannel, number_in
 from piperig.rig.topic import HeadTopic
 from piperig.service.gateway import Service
 from piperig_node import frames
-from tests.support.gateway import START, cells, six_inch, true_f
+from tests.alerts.test_watch import Lab
+from tests.support.gateway import START, Gateway, cells, frame, six_inch, true_f
 from tests.support.peer import RESULTS, Peer
 from tests.support.servers import wait_for
 
@@ -88,3 +92,39 @@ def test_a_rig_of_nothing_but_topics_gives_f(tmp_path, mosquitto):
             peer.client.publish("lab/flow", "30")
             f = wait_for(lambda: json.loads(peer.heard[RESULTS].get(timeout=30))["f"])
     assert f == pytest.approx(true_f(0.03), rel=1e-4)
+
+
+def test_no_value_on_a_topic_ends_the_service(tmp_path):
+    sensor = {"driver": "mqtt", "topic": "lab/flow", "unit": "m3/s"}
+    lab = Lab(tmp_path, six_inch(flowmeter={"driver": None, "port": None, "sensor": sensor}))
+    topic = lab.rig.instruments["flow"]
+    channel = TopicChannel(topic, 1000, lab.clock.monotonic(), START * 1000)
+    sizes = ["2.9e38", "1e308", "9e14", "1e-320", "1e-44", "0"]
+    for size, sign in itertools.product(sizes, ("-", "")):
+        channel.hear(size.encode(), lab.clock.monotonic() + 0.2)
+        channel.hear((sign + size).encode(), lab.clock.monotonic() + 0.4)
+        Gateway.run(lab, 1, meter=None)
+        lab.send(*(one.payload for one in channel.due(lab.clock.monotonic())), source=topic.source)
+        lab.step()
+    lab.watch.close()
+    rows = json.loads(json.dumps(lab.rows(), allow_nan=False))
+    assert len(rows) == 12 and not any(row["f"] for row in rows)
+    lab.journal.close()
+
+
+def test_no_value_in_a_frame_ends_the_service(tmp_path):
+    lab, rng = Lab(tmp_path), random.Random(1)
+    extremes = [3.4e38, -3.4e38, 1e19, 1e-44, 0.0, math.inf, math.nan]
+    for seq in range(60):
+        lab.clock.now += 1
+        for source, boot, usual in (("node1", lab.node, cells(0.03)), ("flowmeter", lab.meter, [108.0])):
+            values = [rng.choice(extremes) if rng.random() < 0.4 else value for value in usual]
+            channels = (
+                struct.pack("<fHHHHB", value, *rng.choices([0, 0x7F7F], k=3), 4, 0) for value in values
+            )
+            lab.send(frame(boot, [struct.pack("<IH", seq, 1) + b"".join(channels)]), source=source)
+        if seq % 5 == 4:
+            lab.step()
+    lab.watch.close()
+    assert len(json.loads(json.dumps(lab.rows(), allow_nan=False))) == 60
+    lab.journal.close()

@@ -26,14 +26,16 @@ class Rules:
     stop: StopRule = field(default_factory=StopRule)
     frozen: FrozenRule = field(default_factory=FrozenRule)
 
-    def take(self, rows: Rows, heard: Collection[str] = ()) -> list[Event]:
-        """``heard`` are the nodes that are known to be sending."""
+    def take(
+        self, rows: Rows, heard: Collection[str] = (), unprovisioned: Collection[str] = ()
+    ) -> list[Event]:
+        """``heard`` are the nodes that are known to be sending. No node reads the ``unprovisioned``."""
         off = rows.rig.alerts.off
         events = [event for rule in self.classes for event in rule.take(rows) if rule.kind not in off]
         verdicts = (
             self.stop.verdict(rows),
             off_law(rows),
-            *faults(rows, heard),
+            *(fault for fault in faults(rows, heard) if fault.subject not in unprovisioned),
             *self.frozen.verdicts(rows),
             *limits(rows),
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from piperig.alerts import wording
 from piperig.alerts.conditions import Conditions, Verdict, Words
+from piperig.alerts.nodes import Bursts, troubles
 from piperig.analysis.health import Health, SourceHealth
 from piperig.journal import Event
 from piperig.rig import Rig
@@ -18,7 +19,8 @@ _LEAST_FREE_BYTES = 100e6  # whatever the journal needs, the system needs this
 
 
 def is_heard(source: SourceHealth, rig: Rig, now_ms: int) -> bool:
-    return source.last_record_ms is not None and now_ms - source.last_record_ms < rig.period_ms + 8000
+    period_ms = max(rig.period_ms, source.period_ms or 0)
+    return source.last_record_ms is not None and now_ms - source.last_record_ms < period_ms + 8000
 
 
 def _verdict(
@@ -34,6 +36,7 @@ def _verdict(
 @dataclass
 class Upkeep:
     peaks: dict[str, float] = field(default_factory=dict)  # of each backlog, since it was last small
+    bursts: dict[str, Bursts] = field(default_factory=dict)  # by node
 
     def take(self, health: Health, rig: Rig, conditions: Conditions) -> list[Event]:
         """Call it once for each picture of the health."""
@@ -52,6 +55,11 @@ class Upkeep:
             errors = source.report.get("flash_errors")
             if isinstance(errors, int) and (errors > 0 or conditions.in_question("flash-fault", source.name)):
                 yield _flash(source.name, errors)
+            bursts = self.bursts.setdefault(source.name, Bursts())
+            for kind, present, begun, cleared in troubles(source, rig, health.time_ms, bursts):
+                if present or conditions.in_question(kind, source.name):
+                    words = (begun, "ok", "faulty"), (cleared, "faulty", "ok")
+                    yield _verdict(kind, source.name, present, not present, 0, *words)
         backlogs = [(source.name, source.backlog_s, "") for source in health.sources]
         if health.influxdb_backlog_s is not None:
             backlogs.append((INFLUXDB, health.influxdb_backlog_s, health.influxdb_problem))

@@ -110,11 +110,13 @@ class Watch:
         assert health is not None
         self._batch = []
         nodes = [node.name for node in rows.rig.nodes]
-        heard = [s.name for s in health.sources if s.name in nodes and is_heard(s, rows.rig, health.time_ms)]
+        # Rows lack a node that does have readings only because its records are late.
+        mute = [source for source in health.sources if source.name in nodes and not source.has_readings]
+        heard = [source.name for source in mute if is_heard(source, rows.rig, health.time_ms)]
         gaps.note(memory.gaps, rows, memory.next_ms, memory.rules)
         if self._replay and self._replay.is_outdated():
             self._replay = None
-        events = memory.rules.take(rows, heard)
+        events = memory.rules.take(rows, heard, [name for s in health.sources for name in s.unprovisioned])
         self._unsaved += [event for event in events if not gaps.withhold(memory.gaps, event, rows.rig)]
         memory.summary.take(rows)
         memory.next_ms = rows.time_ms(-1) + rows.rig.period_ms

@@ -36,6 +36,9 @@ Kind = Literal[
     "silent",
     "backlog",
     "flash-fault",
+    "two-boards",
+    "not-provisioned",
+    "late-records",
     "low-disk",
 ]
 Share = Annotated[Ratio, Field(gt=0, lt=1)]

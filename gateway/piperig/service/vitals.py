@@ -8,6 +8,7 @@ from piperig.acquire.node_reports import note_serials, parse_report
 from piperig.analysis.health import Health, SourceHealth, disk_left, waiting
 from piperig.journal import Journal
 from piperig.outputs.influx import backlog_s
+from piperig.service.node_state import with_node_state
 
 INTERVAL_MS = 5000
 _STORE_EVERY = 3
@@ -49,12 +50,17 @@ class Vitals:
             with self._journal.writing():
                 health.store(self._journal)
                 self._calendar.tell_if_off()
+                contested = {source.name for source in health.sources if source.contested}
                 for node, report in self._reports.items():
-                    note_serials(self._journal, node, report, health.time_ms)
+                    if node not in contested:  # or the report may be the other board's
+                        note_serials(self._journal, node, report, health.time_ms)
         self._taken += 1
 
     def _source(self, name: str, problem: str) -> SourceHealth:
         stream = self._journal.streams.newest(name)
         behind_s = waiting(self._journal, stream, cached=True) * stream.period_ms / 1000 if stream else 0.0
         report = self._reports.get(name, {})
-        return SourceHealth(name, stream.end_ms if stream else None, behind_s, problem, report)
+        health = SourceHealth(name, stream.end_ms if stream else None, behind_s, problem, report)
+        if stream and name in self._reports:
+            return with_node_state(health, self._journal, stream, self._calendar.now_ms())
+        return health

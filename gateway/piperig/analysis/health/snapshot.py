@@ -2,7 +2,7 @@
 
 import dataclasses
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,6 +23,11 @@ class SourceHealth:
     backlog_s: float  # time that it has recorded and still holds, and that the journal lacks
     problem: str = ""  # for the flowmeter or a topic: why it gives no reading
     report: Mapping[str, Any] = field(default_factory=dict)  # a node's latest health message
+    # The rest is known of a node, from its newest record.
+    period_ms: int | None = None
+    has_readings: bool = False  # of any of its sensors
+    unprovisioned: Sequence[str] = ()  # what the rig file has on this node, and the node does not read
+    contested: bool = False  # two boards use its name
 
 
 @dataclass(frozen=True)
