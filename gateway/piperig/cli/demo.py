@@ -6,6 +6,15 @@ from typing import Annotated
 
 import typer
 
+from piperig.cli.rehearsal import (
+    CellOffsetOption,
+    FaultOption,
+    FlowOption,
+    Rehearsal,
+    RestOption,
+    RoughnessOption,
+    list_faults_if_asked,
+)
 from piperig.errors import UserError
 
 
@@ -28,8 +37,14 @@ def demo(
     port: Annotated[
         int | None, typer.Option(metavar="N", help="Serve the live page on this port. 0 picks a free one.")
     ] = None,
+    flow: FlowOption = None,
+    fault: FaultOption = None,
+    rest: RestOption = None,
+    roughness: RoughnessOption = None,
+    cell_offset: CellOffsetOption = None,
 ) -> None:
     """Run the whole stack with an emulated rig. Needs no broker, database or hardware."""
+    list_faults_if_asked(fault)
     for option, value in (("--seconds", seconds), ("--speed", speed)):
         if value is not None and not 0 < value < math.inf:
             raise UserError(f"{option} must be a number above 0.")
@@ -40,5 +55,6 @@ def demo(
     from piperig.cli.demo_run import run_demo
     from piperig.rig import load_rig
 
-    plan = plan_replay(load_rig(rig), replay) if replay else plan_tour(load_rig(rig))
+    loaded, rehearsal = load_rig(rig), Rehearsal(flow, tuple(fault or ()), rest, roughness, cell_offset)
+    plan = plan_replay(loaded, replay, rehearsal) if replay else plan_tour(loaded, rehearsal)
     run_demo(plan, data, speed or plan.speed, seconds, port)

@@ -8,11 +8,20 @@ import numpy as np
 
 from piperig.analysis.results import compute
 from piperig.analysis.sheets import read_sheet
+from piperig.cli.rehearsal import Rehearsal
+from piperig.emulator.faults import KINDS, story
 from piperig.emulator.outfit import with_instruments
 from piperig.emulator.pipe import Pipe
 from piperig.emulator.replay import REPLAY_FLAWS, Replay, Row, row_truth
 from piperig.emulator.scenario import Experiment, Flaws, Scenario
-from piperig.emulator.schedule import VALVE_SECONDS, largest_flow, plateau_seconds, rising_flows, tour
+from piperig.emulator.schedule import (
+    VALVE_SECONDS,
+    Schedule,
+    largest_flow,
+    plateau_seconds,
+    rising_flows,
+    tour,
+)
 from piperig.emulator.water import usual_temperature
 from piperig.errors import UserError
 from piperig.rig import Rig, Setup
@@ -20,6 +29,7 @@ from piperig.rig import Rig, Setup
 MAX_ROWS = 500
 HOLD_SECONDS = 90.0  # of rig time, as in a real test; a result is flagged unsteady for the first 30
 RISE_SECONDS = 60.0  # of wall time, from the tour's lowest flow to the end of its highest
+_NOTHING = Rehearsal()
 
 
 @dataclass(frozen=True)
@@ -32,17 +42,23 @@ class Plan:
     notices: tuple[str, ...]
 
 
-def plan_tour(rig: Rig) -> Plan:
-    rig = with_instruments(rig, [Pipe(rig).truth(largest_flow(rig), usual_temperature(rig))])
+def plan_tour(rig: Rig, rehearsal: Rehearsal = _NOTHING) -> Plan:
+    held, temperature = rehearsal.steady_flow(rig), usual_temperature(rig)
+    states = [Pipe(rig).truth(flow, temperature) for flow in (largest_flow(rig), held or 0.0)]
+    rig = with_instruments(rig, [states[0], states[1] if held else Pipe(rig).at_rest(temperature)])
     flows, hold = rising_flows(rig), max(plateau_seconds(rig), HOLD_SECONDS)
-    speed = len(flows) * (hold + VALVE_SECONDS) / RISE_SECONDS
-    story = (
-        f"The flow steps from {flows[0] * 1000:.3g} to {flows[-1] * 1000:.3g} L/s and back, again and again."
-    )
-    return Plan(rig, Experiment(rig, tour(rig, hold)), Flaws(), speed, None, (story,))
+    speed, flaws = len(flows) * (hold + VALVE_SECONDS) / RISE_SECONDS, rehearsal.flaws(rig, Flaws())
+    if held is None:
+        schedule, low, high = tour(rig, hold), flows[0] * 1000, flows[-1] * 1000
+        opening = f"The flow steps from {low:.3g} to {high:.3g} L/s and back, again and again."
+    else:
+        schedule = Schedule.constant(held)
+        opening = f"The flow holds at {held * 1000:.3g} L/s." if held else "The water rests."
+    experiment = Experiment(rig, schedule, faults=flaws.faults)
+    return Plan(rig, experiment, flaws, speed, None, (opening, *map(story, flaws.faults)))
 
 
-def plan_replay(rig: Rig, sheet: Path) -> Plan:
+def plan_replay(rig: Rig, sheet: Path, rehearsal: Rehearsal = _NOTHING) -> Plan:
     rows, states, notices = _rows(rig, sheet), [], []
     for number, row in enumerate(rows, 1):
         try:
@@ -56,8 +72,14 @@ def plan_replay(rig: Rig, sheet: Path) -> Plan:
     taps = {name for state in states for name in state.pressures}
     rig = with_instruments(rig, [*states, Pipe(rig).truth(0.0, usual_temperature(rig))], taps)
     replay = Replay(rig, states)
-    story = f"Replaying {sheet}: {len(states)} of its {len(rows)} rows."
-    return Plan(rig, replay, REPLAY_FLAWS, None, replay.seconds, (story, *notices))
+    flaws = rehearsal.flaws(rig, REPLAY_FLAWS)
+    if rehearsal.flow is not None or any(KINDS[fault.kind].of_water for fault in flaws.faults):
+        raise UserError(
+            "With --replay the sheet says what the water does, so only faults of taps and instruments "
+            "can be added. Leave out --flow, --rest, --roughness and faults of the pipe or the flow."
+        )
+    opening = f"Replaying {sheet}: {len(states)} of its {len(rows)} rows."
+    return Plan(rig, replay, flaws, None, replay.seconds, (opening, *notices, *map(story, flaws.faults)))
 
 
 def _rows(rig: Rig, sheet: Path) -> list[Row]:

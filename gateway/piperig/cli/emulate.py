@@ -8,37 +8,45 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from piperig.cli.options import RigOption
+from piperig.cli.rehearsal import (
+    CellOffsetOption,
+    FaultOption,
+    FlowOption,
+    Rehearsal,
+    RestOption,
+    RoughnessOption,
+    list_faults_if_asked,
+)
 from piperig.errors import UserError
 
 if TYPE_CHECKING:
     from piperig.emulator.emulated_rig import EmulatedRig, RunNode
-    from piperig.emulator.schedule import Schedule
-    from piperig.rig import Rig
 
 
 def emulate(
     rig: RigOption,
     seconds: Annotated[float | None, typer.Option(help="Stop after this long.")] = None,
-    flow: Annotated[
-        str | None, typer.Option(help='Hold one flow, such as "40 L/s", instead of stepping up and down.')
-    ] = None,
-    cell_offset: Annotated[
-        str | None,
-        typer.Option(help='Put the taps\' cells out by this, such as "10 mm", up and down in turn.'),
-    ] = None,
+    flow: FlowOption = None,
+    cell_offset: CellOffsetOption = None,
     seed: Annotated[int, typer.Option(help="Chooses the noise and the cells' offsets.")] = 0,
     micropython: Annotated[
         bool, typer.Option("--micropython", help="Run the firmware under a real MicroPython.")
     ] = False,
+    fault: FaultOption = None,
+    rest: RestOption = None,
+    roughness: RoughnessOption = None,
 ) -> None:
     """Stand in for the nodes and the flowmeter that a rig file names, on the broker that it names."""
     import asyncio
 
     from piperig.emulator import micropython_host, node_host
     from piperig.emulator.emulated_rig import EmulatedRig
-    from piperig.emulator.scenario import Experiment
+    from piperig.emulator.faults import story
+    from piperig.emulator.scenario import Experiment, Flaws
+    from piperig.emulator.schedule import Schedule, tour
     from piperig.rig import load_rig
 
+    list_faults_if_asked(fault)
     if seconds is not None and not seconds > 0:
         raise UserError("--seconds must be above 0.")
     loaded = load_rig(rig)
@@ -47,41 +55,17 @@ def emulate(
             f"{rig} names no sensor or flowmeter to stand in for. Add some, or use `piperig demo`, "
             "which supplies its own."
         )
-    emulated = EmulatedRig(loaded, Experiment(loaded, _schedule(loaded, flow)), seed=seed)
-    if cell_offset is not None:
-        emulated.offsets |= _offsets(loaded, cell_offset)
+    rehearsal = Rehearsal(flow, tuple(fault or ()), rest, roughness, cell_offset)
+    held, flaws = rehearsal.steady_flow(loaded), rehearsal.flaws(loaded, Flaws())
+    if micropython and any(each.kind == "outage" for each in flaws.faults):
+        raise UserError("--fault outage does not go with --micropython. Stop the broker for a while instead.")
+    schedule = tour(loaded) if held is None else Schedule.constant(held)
+    emulated = EmulatedRig(loaded, Experiment(loaded, schedule, faults=flaws.faults), flaws, seed)
+    for each in flaws.faults:
+        typer.echo(story(each), err=True)
     run_node: RunNode = micropython_host.run_node if micropython else node_host.run_node
     with contextlib.suppress(KeyboardInterrupt):
         asyncio.run(_stand_in(emulated, run_node, seconds))
-
-
-def _offsets(rig: "Rig", text: str) -> dict[str, float]:
-    from piperig.rig.units import SPELLINGS, parse_quantity
-
-    per_metre = {"length": 1.0, "pressure": SPELLINGS["pressure"]["mH2O"]}
-    try:
-        value, kind = parse_quantity(text, *per_metre)
-    except ValueError as error:
-        raise UserError(f"--cell-offset: {error}.") from None
-    if abs(metres := value / per_metre[kind]) > 100:
-        raise UserError(f"--cell-offset {text} is over 100 m of water; check the number and its unit.")
-    cells = [(tap.name, tap.sensor.kind) for tap in rig.taps if tap.sensor]
-    return {name: (-1) ** number * metres * per_metre[own] for number, (name, own) in enumerate(cells)}
-
-
-def _schedule(rig: "Rig", flow: str | None) -> "Schedule":
-    from piperig.emulator.schedule import Schedule, tour
-    from piperig.rig.units import parse_quantity
-
-    if flow is None:
-        return tour(rig)
-    try:
-        value = parse_quantity(flow, "flow")[0]
-    except ValueError as error:
-        raise UserError(f"--flow: {error}.") from None
-    if abs(value) > 100 * rig.pipe.diameter**2:
-        raise UserError(f"--flow {flow} is over 100 m/s in this pipe; check the number and its unit.")
-    return Schedule.constant(value)
 
 
 async def _stand_in(emulated: "EmulatedRig", run_node: "RunNode", seconds: float | None) -> None:

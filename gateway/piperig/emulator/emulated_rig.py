@@ -2,11 +2,17 @@
 
 import asyncio
 import functools
+import itertools
+import math
 import random
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Collection, Coroutine
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from piperig.emulator.false_readings import FalseReadings
+from piperig.emulator.outage import cut_off_while
+from piperig.emulator.pipe import Truth
 from piperig.emulator.scenario import Flaws, Scenario
 from piperig.emulator.transducers import sensed, signal
 from piperig.rig import Rig
@@ -22,7 +28,8 @@ class EmulatedRig:
 
     def __init__(self, rig: Rig, scenario: Scenario, flaws: Flaws = Flaws(), seed: int = 0) -> None:  # noqa: B008
         self.rig, self.flaws, self._seed = rig, flaws, seed
-        self._truth = functools.lru_cache(2)(lambda tick: scenario.truth(tick / _TICKS))
+        self._scenario, self._false = scenario, FalseReadings(rig, flaws.faults, seed)
+        self._truth = functools.lru_cache(2)(lambda tick: self._at_the_sensors(tick / _TICKS))
         self._began: float | None = None
         # A stream for each instrument, so that the noise of one does not depend on when another is read.
         self._instruments = rig.instruments
@@ -35,10 +42,20 @@ class EmulatedRig:
         self.offsets = {
             name: self._random[name].uniform(-1, 1) * flaws.cell_offset * (high - low)
             for name, (low, high) in self._ranges.items()
-        }
+        } | dict(flaws.offsets)
 
     def read(self, name: str, time: float) -> float | None:
         """What the instrument that measures ``name`` senses, in SI units. None is a failure."""
+        value = self._measure(name, time)
+        return None if value is None else self._false.shown(name, value, time)
+
+    def _at_the_sensors(self, time: float) -> Truth:
+        truth = self._scenario.truth(time)
+        if late := sum(f.size for f in self.flaws.faults if f.kind == "clock-offset" and f.holds(time)):
+            truth = replace(truth, flow=self._scenario.truth(max(time - late, 0.0)).flow)
+        return self._false.at_the_sensors(truth, time)
+
+    def _measure(self, name: str, time: float) -> float | None:
         truth, flaws = self._truth(round(time * _TICKS)), self.flaws
         noise = self._random[name].gauss()
         if flaws.failing("dead-cell", time, name):
@@ -67,8 +84,22 @@ class EmulatedRig:
                 ranges = {key: self._ranges[name] for key, name in wired.items() if name in self._ranges}
                 sense = functools.partial(self._sense, wired)
                 seed = self._seed * 1000 + number
-                nodes.append(run_node(node_settings(self.rig, node.name), sense, ranges, flash, seed=seed))
+                run = functools.partial(run_node, node_settings(self.rig, node.name), sense, ranges, flash)
+                nodes.append(self._run_node(run, seed, wired.values()))
         await together(*nodes)
+
+    async def _run_node(self, run: RunNode, seed: int, names: Collection[str]) -> None:
+        """The node is switched off while its cells are changed. Its seed gives their serial numbers."""
+        if any(fault.kind == "outage" for fault in self.flaws.faults):
+            cut = functools.partial(cut_off_while, lambda: self.flaws.failing("outage", self.elapsed()))
+            run = functools.partial(run, on_boot=cut)
+        changes = [
+            fault for fault in self.flaws.faults if fault.kind == "cell-changed" and fault.tap in names
+        ]
+        moments = {0.0, math.inf, *(time for fault in changes for time in (fault.start, fault.end))}
+        for start, end in itertools.pairwise(sorted(moments)):
+            running = run(seed=seed + 100 * sum(fault.holds(start) for fault in changes))
+            await (running if end == math.inf else together(running, asyncio.sleep(end - start)))
 
     def _sense(self, wired: dict[str, str], key: str) -> float | None:
         value = self.read(wired[key], self.elapsed())

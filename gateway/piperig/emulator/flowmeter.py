@@ -60,9 +60,11 @@ async def run_meter(emulated: EmulatedRig, listener: socket.socket) -> None:
         if not blocked and not emulated.flaws.failing("silent-meter", emulated.elapsed()):
             writer.write(data)
 
-    def measure() -> None:
+    def measure(first: bool = False) -> None:
         flow = emulated.read("flow", emulated.elapsed())
-        meter.measure(flow / scale if flow and isinstance(meter, Tuf2000m) else flow)
+        # A frozen meter keeps what it shows. Its damping would otherwise creep on.
+        if first or not emulated.flaws.failing("frozen", emulated.elapsed(), "flow"):
+            meter.measure(flow / scale if flow and isinstance(meter, Tuf2000m) else flow)
         if isinstance(meter, TextMeter):
             for writer in writers:
                 send(writer, meter.unasked())
@@ -75,7 +77,7 @@ async def run_meter(emulated: EmulatedRig, listener: socket.socket) -> None:
                 send(writer, meter.receive(data))
         writers.remove(writer)
 
-    measure()
+    measure(first=True)
     with contextlib.closing(await asyncio.start_server(answer, sock=listener)):
         while True:
             await asyncio.sleep(MEASURING_PERIOD)

@@ -17,7 +17,7 @@ from piperig.rig import Rig
 class Truth:
     """What perfect instruments would read, in SI units and °C.
 
-    The last four hold from the first tap to the last. They are None in still water and in a replay.
+    The loss, Re, f and n hold from the first tap to the last. They are None in still water and in a replay.
     """
 
     flow: float
@@ -27,6 +27,7 @@ class Truth:
     reynolds: float | None = None
     f: float | None = None
     n: float | None = None
+    velocity_head: float = 0.0  # at the first tap
 
 
 def tailwater(rig: Rig, weight: float) -> float:
@@ -40,11 +41,25 @@ def tailwater(rig: Rig, weight: float) -> float:
 
 
 class Pipe:
-    """The rig's pipe, full or part-full as its file says. A fitting without a ``k`` loses nothing."""
+    """The rig's pipe, full or part-full as its file says. A fitting without a ``k`` loses nothing.
 
-    def __init__(self, rig: Rig) -> None:
-        self.rig = rig
-        self._profile = functools.lru_cache(64)(functools.partial(part_full.profile, rig))
+    ``fouling`` multiplies the wall's friction. With ``jump``, a part-full flow changes sides of critical just
+    inside one end of the reach.
+    """
+
+    def __init__(self, rig: Rig, fouling: float = 1.0, jump: bool = False) -> None:
+        self.rig, self._fouling, self._jump = rig, fouling, jump
+        self._profile = functools.lru_cache(64)(functools.partial(part_full.profile, rig, fouling=fouling))
+
+    def at_rest(self, temperature: float) -> Truth:
+        """A part-full pipe is closed at its outfall, and filled until every tap is well under water."""
+        rig = self.rig
+        if not rig.free_surface:
+            return self.truth(0.0, temperature)
+        inverts, bore = [rig.pipe_level(tap.position) for tap in rig.taps], rig.pipe.diameter
+        level = max(max(inverts) + 0.1 * bore, min(inverts) + 0.5 * bore)
+        weight = water.density(rig, temperature) * rig.general.gravity
+        return Truth(0.0, temperature, {t.name: weight * (level - rig.sensor_level(t)) for t in rig.taps})
 
     def truth(self, flow: float, temperature: float) -> Truth:
         weight = water.density(self.rig, temperature) * self.rig.general.gravity
@@ -63,7 +78,7 @@ class Pipe:
             return [lowest] * len(rig.taps), ()
         speed = abs(flow) / (math.pi * bore**2 / 4)
         reynolds = Reynolds(V=speed, D=bore, nu=viscosity)
-        f = darcy_f(reynolds, roughness(rig) / bore)
+        f = self._fouling * darcy_f(reynolds, roughness(rig) / bore)
         outlet = rig.taps[-1 if flow > 0 else 0].position
         heads = []
         for tap in rig.taps:
@@ -72,7 +87,7 @@ class Pipe:
             heads.append(lowest + head_from_K(K_from_f(f, end - start, bore) + k, speed, g))
         reach = rig.taps[-1].position - rig.taps[0].position
         loss = head_from_K(K_from_f(f, reach, bore), speed, g)
-        return heads, (loss, reynolds, f, (bore / 4) ** (1 / 6) * math.sqrt(f / (8 * g)))
+        return heads, (loss, reynolds, f, (bore / 4) ** (1 / 6) * math.sqrt(f / (8 * g)), speed**2 / (2 * g))
 
     def _part_full(self, flow: float, viscosity: float, _: float) -> tuple[list[float], tuple[float, ...]]:
         rig = self.rig
@@ -90,5 +105,10 @@ class Pipe:
                 manning += half * at.velocity**2 / at.radius ** (4 / 3)
                 radius_velocity += half * at.radius * at.velocity
         reynolds = 4 * radius_velocity / (reach[-1][0] - reach[0][0]) / viscosity
-        heads = [rig.pipe_level(tap.position) + stations[tap.position].depth for tap in rig.taps]
-        return heads, (loss, reynolds, 8 * rig.general.gravity * loss / darcy, math.sqrt(loss / manning))
+        depths, g = [stations[tap.position].depth for tap in rig.taps], rig.general.gravity
+        if self._jump:  # below a gate at the inlet of a mild pipe, or before one at the end of a steep pipe
+            end = 0 if depths[0] > part_full.critical_depth(rig, flow) else -1
+            depths[end] = part_full.sequent_depth(rig, flow, depths[end])
+        heads = [rig.pipe_level(tap.position) + depth for tap, depth in zip(rig.taps, depths, strict=True)]
+        velocity_head = reach[0][1].velocity ** 2 / (2 * g)
+        return heads, (loss, reynolds, 8 * g * loss / darcy, math.sqrt(loss / manning), velocity_head)
