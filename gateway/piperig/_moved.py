@@ -41,6 +41,8 @@ MOVED = {
     "analysis.uncertainty": "analysis.results.uncertainty",
     "analysis.unsteady": "analysis.results.unsteady",
     "analysis.zero": "analysis.calibration.zero",
+    "cli.changes": "operations.when",
+    "cli.note": "operations.note",
     "cli.options": "times",
     "cli.service": "service.gateway",
     "cli.systemd": "service.systemd",

@@ -1,90 +1,55 @@
-"""What the commands that change a setting share: from when it holds, and its event."""
+"""What the commands that change a journal share: their options, and showing, asking and storing."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, Self
+import sys
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from piperig.errors import UserError
-from piperig.times import parse_time
+from piperig.cli.progress import progress
 
 if TYPE_CHECKING:
     from piperig.journal import Journal
-    from piperig.rig import Rig
+    from piperig.operations import Proposal
 
 SinceOption = Annotated[
     str | None,
     typer.Option(
         "--from",
         metavar="TIME|start",
-        help='Correct the past too, InfluxDB included: from a time (UTC), or from the "start".',
+        help='Correct the past too, InfluxDB included: from a time, or from the test\'s "start".',
     ),
+]
+TestOption = Annotated[
+    str | None,
+    typer.Option("--test", metavar="NAME", help="The test, if not the latest. See piperig test list."),
 ]
 DryRunOption = Annotated[
     bool, typer.Option("--dry-run", help="Show what would be stored, and store nothing.")
 ]
+YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before changing the past.")]
 
 
-def current_rig(journal: "Journal") -> "Rig":
-    if not journal.settings.setups():
-        raise UserError(f"The journal in {journal.folder} is empty. Start piperig run on it first.")
-    return journal.settings.current().rig
+def carry_out(journal: "Journal", proposal: "Proposal", dry_run: bool = False, yes: bool = False) -> None:
+    """Only a person at a terminal is asked, and only when the past would change."""
+    from piperig.language import _
+    from piperig.operations import store, with_effects
 
-
-def past_time(journal: "Journal", option: str, text: str) -> int:
-    time_ms = parse_time(text)
-    if time_ms > journal.now_ms():
-        raise UserError(
-            f"{option} {text} is in the future. A time without a zone is UTC; give yours as in "
-            "2027-01-15T08:30+01:00."
-        )
-    return time_ms
-
-
-def shown(time_ms: int) -> str:
-    from piperig.analysis.results import iso_time
-
-    return str(iso_time(time_ms // 1000))
-
-
-@dataclass(frozen=True)
-class Since:
-    """From when a change holds."""
-
-    past: bool
-    time_ms: int | None = None  # in the past, None is the start
-
-    @classmethod
-    def read(cls, journal: "Journal", text: str | None) -> Self:
-        if text is None or text.strip().lower() == "start":
-            return cls(text is not None)
-        return cls(True, past_time(journal, "--from", text))
-
-    def __str__(self) -> str:
-        if not self.past:
-            return "from now on"
-        return "from the start" if self.time_ms is None else f"from {shown(self.time_ms)}"
-
-    def store(self, journal: "Journal", kind: str, changes: Sequence[tuple[str, str, Any]]) -> None:
-        """Store settings, given as (name, subject, value), each with an event; all or none."""
-        from piperig.journal import Event, Setting
-
-        with journal.writing(durable=True):
-            now_ms = journal.now_ms()
-            for name, subject, value in changes:
-                setting = Setting(kind, name, value, now_ms, self.time_ms if self.past else now_ms)
-                journal.add_setting(setting)
-                journal.events.add(Event(now_ms, kind, f"{setting.describe()} This holds {self}.", subject))
-        self.tell(journal)
-
-    def tell(self, journal: "Journal", until: str = "") -> None:
-        from piperig.journal.folder import is_served
-
-        said = f"Stored. It holds {self}{until}."
-        if not self.past:
-            said += " To correct the past too, use --from."
-        elif current_rig(journal).influxdb:
-            when = "now" if is_served(journal.folder) else "when it next runs"
-            said += f" The service corrects InfluxDB {when}."
-        typer.echo(said, err=True)
+    for line in proposal.lines:
+        typer.echo(line)
+    with progress("Working out the effect") as show:
+        proposal = with_effects(journal, proposal, show)
+    for effect in proposal.effects:
+        typer.echo(effect.describe())
+    if proposal.past and not proposal.effects:
+        typer.echo(_("No steady point changes, so neither do the fitted f, ks and n."))
+    for remark in proposal.remarks:
+        typer.echo(remark, err=True)
+    if dry_run:
+        return
+    if proposal.past and not yes and sys.stdin is not None and sys.stdin.isatty():
+        typer.echo(_("This changes the past. Store it? [y/N]") + " ", err=True, nl=False)
+        if sys.stdin.readline().strip().lower() not in ("y", "yes", "s", "si", "sí"):
+            typer.echo(_("Nothing is stored."), err=True)
+            raise typer.Exit(1)
+    if done := store(journal, proposal):
+        typer.echo(" ".join(done), err=True)

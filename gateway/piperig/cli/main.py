@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from piperig.cli.localised import localised
+from piperig.cli.strict import StrictCommand
 from piperig.errors import UserError
 
 app = typer.Typer(
@@ -19,13 +20,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-# Each is the function of that name in the module of that name.
+# Each is the function of that name in the module of that name, or else that module's SUBCOMMANDS.
 COMMANDS = (
     *("demo", "init", "plan", "check", "provision", "run", "emulate", "zero", "calibrate", "note", "apply"),
+    *("test", "exclude", "history", "undo"),
     *("status", "export", "analyse", "report", "compare", "notify", "backup", "rebuild", "configure"),
 )
 for name in COMMANDS:
-    app.command()(localised(getattr(importlib.import_module(f"piperig.cli.{name}"), name)))
+    module = importlib.import_module(f"piperig.cli.{name}")
+    if hasattr(module, "SUBCOMMANDS"):
+        app.add_typer(group := typer.Typer(no_args_is_help=True), name=name, help=module.HELP)
+        for word, command in module.SUBCOMMANDS.items():
+            group.command(word, cls=StrictCommand)(localised(command))
+    else:
+        app.command(cls=StrictCommand)(localised(getattr(module, name)))
 
 
 def _show_version(asked: bool) -> None:

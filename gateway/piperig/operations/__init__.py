@@ -1,1 +1,38 @@
-"""What a person does to a journal. A command, the page and Python all call these functions."""
+"""What a person does to a journal. The commands, the page and Python all call these.
+
+An operation prints nothing, asks nothing and stores nothing. It returns a `Proposal`, which the caller shows
+and then passes to `store`. Times are given as they were typed. A refusal is a `UserError`.
+"""
+
+from piperig.operations.apply import correct_pipe, propose_rig
+from piperig.operations.calibrate import Calibrating
+from piperig.operations.effects import Effect, Fitted, with_effects
+from piperig.operations.exclude import propose_exclusion
+from piperig.operations.note import propose_note
+from piperig.operations.proposal import Proposal, store
+from piperig.operations.tests import edit_test, end_test, start_test
+from piperig.operations.undo import history, propose_undo
+from piperig.operations.zero import Rest, begin_rest, logged_rest, propose_zero, rest_share
+
+__all__ = [
+    "Calibrating",
+    "Effect",
+    "Fitted",
+    "Proposal",
+    "Rest",
+    "begin_rest",
+    "correct_pipe",
+    "edit_test",
+    "end_test",
+    "history",
+    "logged_rest",
+    "propose_exclusion",
+    "propose_note",
+    "propose_rig",
+    "propose_undo",
+    "propose_zero",
+    "rest_share",
+    "start_test",
+    "store",
+    "with_effects",
+]

@@ -33,6 +33,7 @@ class Setup:
     rig: Rig
     corrections: Mapping[str, Correction] = field(default_factory=dict)
     test: str | None = None  # the name of its test; None between tests, and for a sheet
+    calibrated: frozenset[str] = frozenset()  # the cells whose corrections rest on a calibration
 
 
 def setup_from(
@@ -56,6 +57,7 @@ def setup_from(
         for calibration, _ in calibrations
         if (name := calibration.cell.name_in(rig))
     }
+    calibrated = frozenset(corrections)
     if zero:
         stored, then = zero
         kept = {cell for cell in stored.cells if cell.wiring not in swapped and _is_there(cell, rig, then)}
@@ -64,7 +66,7 @@ def setup_from(
             name, before = cell.name_in(rig) if cell in kept else None, cell.name_in(then)
             if name and before and _in_place(rig, name, then, before):
                 corrections[name] = correction
-    return Setup(rig, corrections)
+    return Setup(rig, corrections, calibrated=calibrated)
 
 
 def tap_named(rig: Rig, name: str | None) -> Tap | None:

@@ -16,7 +16,6 @@ from piperig.analysis.calibration.cell_readings import (
 from piperig.analysis.results import Floats, Readings, iso_time, metres_per_unit, read_flow, read_liquid
 from piperig.errors import UserError
 from piperig.journal import Journal, Setting
-from piperig.journal.settings import setups_of
 from piperig.language import _
 from piperig.rig import Correction, Rig, Setup
 from piperig.rig.calibration import DIFFERENTIALS, reading_level, tap_named
@@ -75,8 +74,13 @@ def _doubt_of_rest(flows: Floats, rig: Rig) -> str:
     return ""
 
 
-def measure_zero(journal: Journal, rig: Rig, readings: Readings, assume_rest: bool) -> tuple[Zero, list[str]]:
-    """The zero that uncorrected readings give, and remarks for the user. Raises `UserError`."""
+def measure_zero(
+    journal: Journal, rig: Rig, readings: Readings, assume_rest: bool, for_ms: int | None = None
+) -> tuple[Zero, list[str]]:
+    """The zero that uncorrected readings give, and remarks for the user. Raises `UserError`.
+
+    It goes on top of the calibrations that hold at ``for_ms``, by default now.
+    """
     flows, wanted = refuse_flowing(readings, rig), zeroable(rig)
     names = [name for name in wanted if is_covered(readings.channels[name].value)]
     on_taps = [name for name in names if name not in DIFFERENTIALS]
@@ -121,7 +125,7 @@ def measure_zero(journal: Journal, rig: Rig, readings: Readings, assume_rest: bo
         flow_m3s=float(np.nanmean(flows)) if is_covered(flows) else None,
         rest_assumed=bool(doubt),
     )
-    zero = _with_offsets(journal, zero)
+    zero = _with_offsets(journal, zero, journal.now_ms() if for_ms is None else for_ms)
     return zero, remarks + _check_sizes(zero, rig)
 
 
@@ -141,14 +145,24 @@ def _check_filled(level: float, rig: Rig) -> list[str]:
     return []
 
 
-def _with_offsets(journal: Journal, zero: Zero) -> Zero:
+def _with_offsets(journal: Journal, zero: Zero, for_ms: int) -> Zero:
     """Add what the zero will change, on top of the calibrations."""
     history, now_ms = journal.settings.history(), journal.now_ms()
 
     def under(zero: Zero) -> Setup:
-        return setups_of([*history, Setting(ZERO, "", zero.model_dump(), now_ms, now_ms)])[-1][1]
+        with journal.settings.supposing(
+            [*history, Setting(ZERO, "", zero.model_dump(), now_ms, for_ms, for_ms + 1)]
+        ):
+            return journal.settings.at(for_ms)
 
     before, after = under(Zero()).corrections, under(zero).corrections
+    if swapped := [one.name for one in zero.cells if after.get(one.name, Correction()).zeroed_at is None]:
+        raise UserError(
+            _(
+                "The cell of {cells} was replaced after these readings. Take a new zero.",
+                cells=", ".join(swapped),
+            )
+        )
     offsets = (after[cell.name].offset - before.get(cell.name, Correction()).offset for cell in zero.cells)
     cells = (cell.model_copy(update={"offset": one}) for cell, one in zip(zero.cells, offsets, strict=True))
     return zero.model_copy(update={"cells": tuple(cells)})
