@@ -24,6 +24,7 @@ Indices = NDArray[np.intp]
 # With these, even the samples that did come are not to be believed.
 SPOILED = frames.FAULT | frames.OUT_OF_RANGE
 _TEMPERATURE_HOLD = 20  # rows; a thermometer may be slower than the period, and water is slower still
+_TICK_S = 0.001  # of the clock that times a node's count
 _LEAST_FLOW_COVER = 0.9
 
 
@@ -70,7 +71,8 @@ def _channel(name: str, setup: Setup, placed: list[Placed], count: int, plain_me
         mean, spread, below, above = calibrated(raw, scale, offset)
         scatter = spread / np.sqrt(np.maximum(raw["count"], 1))
         if kind == "frequency":  # a sample is the count of a whole period, so nothing between them is missed
-            scatter = COUNT_ERROR / (np.maximum(raw["count"], 1) * (each.track.stream.period_ms / 1000))
+            seconds = np.maximum(raw["count"], 1) * (each.track.stream.period_ms / 1000)
+            scatter = COUNT_ERROR * np.hypot(1, mean * _TICK_S) / seconds
         elif name == "meter_head" and not plain_means:
             # The spread may be the cell's own noise, so the shift is in doubt by its whole size.
             plain, mean = mean, hydraulics.head_of_mean_flow(mean, spread)

@@ -15,6 +15,7 @@ from piperig.analysis.results import (
     Readings,
     flags_together,
     in_doubt,
+    mean_head,
     metres_per_unit,
     spikes,
     standard_error,
@@ -70,11 +71,15 @@ def average(rows: Readings, rig: Rig) -> Average:
     heads = {name: head for name, head in tap_heads(rows, rig).items() if name in names}
 
     # A spike that is small beside the line's pressure may be large beside the loss.
-    watched = [rows.channels[name].value for name in names if name != "temperature"]
+    watched = [rows.channels[name].value for name in names if name not in ("temperature", "pulse_rate")]
     watched += [upstream - downstream for upstream, downstream in itertools.pairwise(heads.values())]
     spiked = np.zeros(np.count_nonzero(moments), bool)
     for values in watched:
         spiked |= spikes(values[moments], rig.steady.tolerance / 4)
+    if "pulse_rate" in names:  # a count that is one more than the others is no spike: it makes up their mean
+        rates = rows.channels["pulse_rate"].value[moments]
+        beyond_a_pulse = np.abs(rates - np.median(rates)) * rows.duration[moments] > 1.5
+        spiked |= spikes(rates, rig.steady.tolerance / 4) & beyond_a_pulse
     if not spiked.all():
         moments[moments] = ~spiked
 
@@ -92,6 +97,8 @@ def average(rows: Readings, rig: Rig) -> Average:
                 else standard_error(values)
             )
             mean = values[0] + ((values - values[0]) * seconds).sum() / seconds.sum()
+            if name == "meter_head":
+                mean = mean_head(values, seconds)
             low, high = np.fmin.reduce(channel.low[used]), np.fmax.reduce(channel.high[used])
             means[name] = Mean(float(mean), error, float(low), float(high))
     flags = flags_together(rows.flags[moments]) & _CARRIED

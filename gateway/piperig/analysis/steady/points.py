@@ -228,6 +228,9 @@ def _flowing(point: Average, kinds: dict[str, str], rig: Rig) -> bool:
     means = point.means
     if flow := means.get("flow"):
         return abs(flow.value) > max(4 * flow.error, _STILL_VELOCITY * math.pi / 4 * rig.pipe.diameter**2)
+    for name in ("pulse_rate", "meter_head"):
+        if signal := means.get(name):
+            return abs(signal.value) > 4 * signal.error
     if weir := means.get("weir_head"):
         return weir.value > max(4 * weir.error, _STILL_WEIR_HEAD / metres_per_unit(kinds["weir_head"], rig))
     for name in LOSSES:
