@@ -38,7 +38,8 @@ services:
     depends_on: *configured
     stop_grace_period: 60s
     # With all of /dev and these rules, an adapter that is unplugged and comes back is found again.
-    group_add: [dialout]
+    # A group's name would be looked up in the container, where it may have another number.
+    group_add: ["${PIPERIG_SERIAL_GROUP:-20}"]
     device_cgroup_rules: ["c 188:* rw", "c 166:* rw", "c 204:* rw"]  # ttyUSB, ttyACM, ttyAMA
     volumes:
       - *settings

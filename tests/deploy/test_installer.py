@@ -26,6 +26,12 @@ def test_install_repeat_upgrade_and_uninstall(tmp_path):
 
     said = pi.install("--rig", EXAMPLE)
     assert "usermod -aG piperig,dialout engineer" in said
+    assert (
+        said.index("udevadm control --reload") < said.index("udevadm trigger") < said.index("restart piperig")
+    )
+    unit = (pi.root / "etc/systemd/system/piperig.service").read_text()
+    [group] = re.findall(r'GROUP:="(\w+)"', (pi.root / "etc/udev/rules.d/70-piperig.rules").read_text())
+    assert f"SupplementaryGroups={group}" in unit
     assert pi.pip_log.read_text().endswith(f"-c {pi.clone}/constraints.txt {pi.clone}\n")
     assert contents(pi.root / "var/lib/grafana/dashboards/piperig").keys() == {
         path.name for path in (ROOT / "dashboards/json").iterdir()

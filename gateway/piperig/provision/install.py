@@ -5,6 +5,7 @@ import contextlib
 import hashlib
 import io
 import itertools
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import PurePosixPath
@@ -14,6 +15,7 @@ from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 from serial.tools import list_ports
 
+from piperig.acquire.serial_access import why_denied
 from piperig.errors import UserError
 from piperig.provision.bundle import PACKAGE, SETTINGS, Bundle, mpy_version
 
@@ -147,9 +149,10 @@ def stopped_board(port: str) -> Iterator[Board]:
     try:
         transport = SerialTransport(port, timeout=_ANSWER_S)
     except (TransportError, ValueError):
+        if os.path.exists(port) and not os.access(port, os.R_OK | os.W_OK):
+            raise UserError(f"Cannot open {port}: {why_denied(port)}.") from None
         raise UserError(
-            f"Cannot open {port}. Check the name and the cable, close any other program that uses the port, "
-            "and on Linux join the group dialout."
+            f"Cannot open {port}. Check the name and the cable, and close any program that uses the port."
         ) from None
     try:
         _stop(transport)
