@@ -14,6 +14,8 @@ _AGREEMENT_S = 60
 class Clock:
     """The machine's clocks, in seconds."""
 
+    virtual = False  # whether it runs apart from the wall's time
+
     def monotonic(self) -> float:
         """Time that never steps. On Linux it also counts the time that a laptop is asleep."""
         if sys.platform == "linux":

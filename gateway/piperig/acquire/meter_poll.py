@@ -27,6 +27,7 @@ class MeterPoll:
             min(int(period_ms / 1000 / _FASTEST_S), _USUAL_POLLS), math.ceil(period_ms / 1000 / _SLOWEST_S)
         )
         self._interval_s = period_ms / 1000 / polls
+        self._asked_s = clock.monotonic()
 
     def run(self, stopping: threading.Event) -> None:
         try:
@@ -40,13 +41,16 @@ class MeterPoll:
         recorder, now_s = self._recorder, self._clock.monotonic()
         polls = math.floor((now_s - recorder.start_s) / self._interval_s + 0.5 + 1e-6)
         poll_s = recorder.start_s + (polls + 0.5) * self._interval_s
+        period_start_s = recorder.period_end_s - recorder.period_s
+        if self._asked_s < period_start_s and poll_s > period_start_s + self._interval_s:
+            poll_s = now_s  # a slow reading ran past this period's first poll
         wake_s = min(poll_s, recorder.period_end_s)
         if self._clock.wait(stopping, wake_s - now_s):
             return False
         if wake_s == poll_s:
-            asked_s = self._clock.monotonic()
+            self._asked_s = self._clock.monotonic()
             sample = self._meter.read()
-            recorder.add(asked_s, sample.value, sample.status)
+            recorder.add(self._asked_s, sample.value, sample.status)
             if sample.problem != self.problem:
                 log.warning("Flowmeter: %s", sample.problem or "reading again.")
                 self.problem = sample.problem

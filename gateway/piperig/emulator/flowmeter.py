@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import ipaddress
+import math
 import socket
 from urllib.parse import urlsplit
 
@@ -53,6 +54,7 @@ async def run_meter(emulated: EmulatedRig, listener: socket.socket) -> None:
     assert emulated.rig.flowmeter
     meter, scale = _meter_of(emulated), emulated.rig.flowmeter.scale
     writers: set[asyncio.StreamWriter] = set()
+    loop, flaws, ready_at = asyncio.get_running_loop(), emulated.flaws, -math.inf
 
     def send(writer: asyncio.StreamWriter, data: bytes) -> None:
         # A line keeps nothing for a reader who has stopped reading.
@@ -70,11 +72,20 @@ async def run_meter(emulated: EmulatedRig, listener: socket.socket) -> None:
                 send(writer, meter.unasked())
 
     async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        nonlocal ready_at
         writers.add(writer)
         with contextlib.closing(writer), contextlib.suppress(ConnectionError, asyncio.CancelledError):
             writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := await reader.read(256):
-                send(writer, meter.receive(data))
+                if loop.time() < ready_at:  # its line has not turned round yet, so it hears nothing
+                    continue
+                if reply := meter.receive(data):
+                    if flaws.meter_delay:
+                        await asyncio.sleep(flaws.meter_delay)
+                    ready_at = loop.time() + flaws.meter_rest
+                    send(writer, reply)
+                    if flaws.meter_hangs_up:
+                        break
         writers.remove(writer)
 
     measure(first=True)

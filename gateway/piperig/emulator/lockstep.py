@@ -40,6 +40,8 @@ class VirtualClock(Clock):
     A thread joins the lockstep with its first `wait`; from then on, time stands still while it is awake.
     """
 
+    virtual = True
+
     def __init__(self, start: float, speed: float | None = None) -> None:
         self.deliveries: list[Delivery] = []
         self._start, self._speed = start, speed

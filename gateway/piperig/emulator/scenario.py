@@ -35,6 +35,9 @@ class Flaws:
     cut_off: float = CUT_OFF
     faults: tuple[Fault, ...] = ()
     offsets: tuple[tuple[str, float], ...] = ()  # of some cells by name, in SI, in place of the random ones
+    meter_delay: float = 0.0  # s from a request to its reply; like the next, only for a run in real time
+    meter_rest: float = 0.0  # s after a reply in which the meter hears nothing
+    meter_hangs_up: bool = False  # after each reply, as some Modbus TCP servers do
 
     def failing(self, kind: str, time: float, tap: str | None = None) -> bool:
         return any(f.kind == kind and f.tap == tap and f.holds(time) for f in self.faults)

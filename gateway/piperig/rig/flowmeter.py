@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from piperig.rig.fields import Accuracy, Duration, Range, Section, accuracy_of, measuring_range
+from piperig.rig.fields import Accuracy, Duration, Range, Section, accuracy_of, measuring_range, quantity
 from piperig.rig.instruments import FLOWMETER, Instrument
 from piperig.rig.line_pattern import FLOW, compile_pattern
 from piperig.rig.sensors import FlowSensor
@@ -84,6 +84,8 @@ class Flowmeter(Instrument):
     parity: Literal["none", "even", "odd"] = "none"
     data_bits: Literal[7, 8] = 8
     stop_bits: Literal[1, 2] = 1
+    timeout: Annotated[float, Field(ge=0.05, le=30), quantity("time")] | None = None  # for each reply
+    pause: Annotated[float, Field(ge=0, le=10), quantity("time")] = 0.05  # the rest before each request
     unit: str | None = None
     scale: float = 1.0  # the meter's number times this is the flow in its unit
 
@@ -166,6 +168,9 @@ class Flowmeter(Instrument):
             raise ValueError(f'driver = "{self.driver}" needs {" and ".join(missing)}')
         if self.driver is None and self.scale != 1:
             raise ValueError("scale goes only with a driver")
+        asked = self.driver is not None and (self.driver != "text" or self.request)
+        if not asked and (timing := sorted({"timeout", "pause"} & self.model_fields_set)):
+            raise ValueError(f"{timing[0]} is only for a meter that the gateway asks for its flow")
         if self.request and "hold" in self.model_fields_set:
             raise ValueError("hold is for a meter that prints unasked; remove it, or request")
         return self

@@ -14,6 +14,8 @@ __all__ = ["Meter", "Sample", "open_flowmeter"]
 
 def open_flowmeter(config: Flowmeter, clock: Clock | None = None) -> Meter:
     """The meter that the rig file describes. Its port is not touched until the first `Meter.read`."""
+    if clock and clock.virtual:  # a rest is taken by the wall's time, and would hold the demo back
+        config = config.model_copy(update={"pause": 0.0})
     if config.driver == "tuf2000m":
         return Tuf2000m(config)
     if config.driver == "modbus" and config.flow:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-PATIENCE_S = 0.8  # for all the replies of one sample, besides their time on the wire
+PATIENCE_S = 0.8  # for each reply, besides its time on the wire, where the rig file gives no timeout
+IF_SLOW = "A slow meter needs a longer flowmeter.timeout, or a longer flowmeter.pause."
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Meter(Protocol):
         """The instrument's own unit, as `piperig.rig.units` spells it, or `RAW` if the rig file gives it."""
 
     def read(self) -> Sample:
-        """Ask for the flow now, opening the port if need be. Takes about a second at most; never raises."""
+        """Ask for the flow now, opening the port if need be. Every wait has a deadline; never raises."""
 
     def close(self) -> None:
         """Release the port."""

@@ -3,11 +3,11 @@
 pymodbus's client is not used: on a serial line it cannot tell a late reply from the one that it waits for.
 """
 
+import math
 import struct
-import time
 
 from piperig.acquire.flowmeters.framing import FRAMINGS, Framing
-from piperig.acquire.flowmeters.meter import NoReading
+from piperig.acquire.flowmeters.meter import IF_SLOW, NoReading
 from piperig.acquire.flowmeters.port import Port
 from piperig.rig.flowmeter import Flowmeter
 from piperig_node.frames import CORRUPT, FAULT, NO_REPLY
@@ -47,18 +47,24 @@ class Modbus:
         size = self.framing.size
         return (size(_REQUEST_BYTES) + size(_HEAD_BYTES + 2 * count) + 4) * self.port.byte_s
 
-    def read(self, function: int, first: int, count: int, deadline: float) -> bytes:
+    def read(self, function: int, first: int, count: int, deadline: float = math.inf) -> bytes:
         """``count`` registers from wire address ``first``, as they were sent. Raises `NoReading`.
 
         On a serial line a reply does not say which request it answers, except by its function and length.
         After a failure, the caller must see to it that the missing reply is not taken for the next.
         """
-        if self.port.is_local:
-            time.sleep(max(4 * self.port.byte_s, 0.002))  # the silence that parts two frames
+        return self.port.exchange(
+            lambda due: self._ask(function, first, count, min(due, deadline)), self.wire_s(count)
+        )
+
+    def _ask(self, function: int, first: int, count: int, deadline: float) -> bytes:
         request = self.framing.wrap(struct.pack(">BBHH", self._address, function, first, count))
         self.port.send(request, deadline)
-        received, reply, wanted = b"", b"", self.framing.size(_HEAD_BYTES + 2 * count)
+        received, reply = b"", b""
+        refusal, whole = self.framing.size(_HEAD_BYTES), self.framing.size(_HEAD_BYTES + 2 * count)
         while len(received) < _MOST_BYTES:
+            # pyserial drops what it has if the server hangs up before it has all that was asked for.
+            wanted = refusal if len(reply) < refusal else whole
             data = self.port.receive(max(wanted - len(reply), 1), deadline)
             if not data:
                 break
@@ -70,4 +76,6 @@ class Modbus:
         rest = f"baud rate and parity, and that it is set to Modbus {self.framing.name}.{self._hint}"
         if reply.strip(b"\x00\xff"):  # a line turning round is no reply
             raise NoReading(CORRUPT, f"The flowmeter's replies are garbled; check the termination, {rest}")
-        raise NoReading(NO_REPLY, f"The flowmeter does not answer; check its power, wiring, address, {rest}")
+        raise NoReading(
+            NO_REPLY, f"The flowmeter does not answer; check its power, wiring, address, {rest} {IF_SLOW}"
+        )

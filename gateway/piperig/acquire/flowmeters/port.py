@@ -2,13 +2,18 @@
 
 import contextlib
 import errno
+import math
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
+from typing import TypeVar
 
 import serial
 
+from piperig.acquire.flowmeters import meter
 from piperig.acquire.flowmeters.meter import NoReading
+from piperig.acquire.serial_access import why_denied
 from piperig.rig.flowmeter import Flowmeter
 from piperig_node.frames import NO_REPLY
 
@@ -18,10 +23,14 @@ _DEAD_S = 30.0  # of silence, after which a network connection is made anew
 MOST_WAITING = 8192  # bytes that `waiting` gives
 _CURES = {
     errno.ENOENT: "it does not exist; plug the adapter in, or correct flowmeter.port",
-    errno.EACCES: "permission is denied; add the user to the dialout group",
     errno.EAGAIN: "another program is using it; stop that program",
     errno.EBUSY: "another program is using it; stop that program",
 }
+Reply = TypeVar("Reply")
+
+
+class PortLost(NoReading):
+    """The adapter was unplugged, or the server ended the connection."""
 
 
 class Port:
@@ -32,10 +41,31 @@ class Port:
         self._serial: serial.Serial | None = None
         self._opening: Future[serial.Serial] | None = None
         self._heard_s = 0.0
+        self._rested_s = -math.inf  # when the meter will be ready for another request
         self.openings = 0
         bits = 1 + config.data_bits + (config.parity != "none") + config.stop_bits
         self.byte_s = bits / config.baud
         self.is_local = "://" not in self._url  # behind a URL, the far end keeps the line's timing
+
+    @property
+    def timeout_s(self) -> float:
+        return self._config.timeout or meter.PATIENCE_S
+
+    def exchange(self, ask: Callable[[float], Reply], wire_s: float) -> Reply:
+        """One request and its reply, after the meter's rest. ``ask`` is given its deadline."""
+        if (rest_s := self._rested_s - time.monotonic()) > 0:
+            time.sleep(rest_s)
+        allowed_s, was_open = self.timeout_s + wire_s, self._serial is not None
+        try:
+            try:
+                return ask(time.monotonic() + allowed_s)
+            except PortLost:
+                if self.is_local or not was_open:
+                    raise
+                return ask(time.monotonic() + allowed_s)  # some servers hang up after every reply
+        finally:
+            silence_s = max(4 * self.byte_s, 0.002) if self.is_local else 0.0  # it parts two Modbus frames
+            self._rested_s = time.monotonic() + max(self._config.pause, silence_s)
 
     def send(self, request: bytes, deadline: float, discard: bool = True) -> None:
         """Send a request, first discarding all that has arrived, which cannot be its reply."""
@@ -48,8 +78,11 @@ class Port:
         except Exception as error:  # pyserial lets OSError and termios.error through beside its own
             raise self._lost() from error
 
-    def waiting(self, deadline: float) -> bytes:
-        """What has arrived, without waiting for more. The rest of a flood is discarded."""
+    def waiting(self, deadline: float, after_data: bool = False) -> bytes:
+        """What has arrived, without waiting for more. The rest of a flood is discarded.
+
+        The last words of a server that hangs up count, and so do those just before, with ``after_data``.
+        """
         line, data = self._open(deadline), bytearray()
         try:
             while len(data) < MOST_WAITING and (size := line.in_waiting):
@@ -57,7 +90,9 @@ class Port:
             if len(data) >= MOST_WAITING:
                 line.reset_input_buffer()
         except Exception as error:
-            raise self._lost() from error
+            lost = self._lost()
+            if self.is_local or not (data or after_data):
+                raise lost from error
         if data:
             self._heard_s = time.monotonic()
         self._drop_if_dead()
@@ -88,10 +123,13 @@ class Port:
         if self._serial is not None and not self.is_local and silent_s > max(_DEAD_S, 3 * self._config.hold):
             self.close()
 
-    def _lost(self) -> NoReading:
+    def _lost(self) -> PortLost:
+        if not self.is_local and self._serial is not None:  # pyserial sleeps for 0.3 s as it closes a socket
+            line, self._serial = self._serial, None
+            threading.Thread(target=_release, args=(line,), daemon=True).start()
         # While the dead handle stays open, the adapter cannot come back under its old name.
         self.close()
-        return NoReading(NO_REPLY, "The flowmeter's port was lost; check its adapter and cable.")
+        return PortLost(NO_REPLY, "The flowmeter's port was lost; check its adapter and cable.")
 
     def _open(self, deadline: float) -> serial.Serial:
         if self._serial is not None:
@@ -111,6 +149,8 @@ class Port:
                 self.openings += 1
                 return self._serial
         cure = _CURES.get(getattr(error, "errno", 0), "check flowmeter.port, and what it is connected to")
+        if getattr(error, "errno", 0) == errno.EACCES:
+            cure = why_denied(self._url)
         raise NoReading(NO_REPLY, f"Cannot open the flowmeter's port {self._url}: {cure}.")
 
     def _connect(self, opening: Future[serial.Serial]) -> None:

@@ -6,13 +6,12 @@ import time
 from collections.abc import Mapping
 from typing import ClassVar
 
-from piperig.acquire.flowmeters import meter
 from piperig.acquire.flowmeters.meter import NoReading, Sample
 from piperig.acquire.flowmeters.modbus import Modbus
 from piperig.rig.flowmeter import RAW, Register, StatusRegister
 from piperig_node.frames import FAULT
 
-_LATEST_REPLY_S = 5.0  # a reply that has not come by then is taken to be lost
+_LATEST_REPLY_S = 5.0  # after the timeout; a reply that has not come by then is taken to be lost
 
 
 def decode(register: Register, sent: bytes) -> float:
@@ -43,13 +42,12 @@ class MappedMeter:
         now = time.monotonic()
         if now < self._rest_until:
             return self._failure
-        deadline = now + meter.PATIENCE_S + 4 * self._modbus.wire_s(self._flow.count)
         good, self._good_until = now < self._good_until, -math.inf
         try:
             if not good:
-                self._check_status(deadline)
-            flow = self._read_flow(deadline)
-            self._check_status(deadline)
+                self._check_status()
+            flow = self._read_flow()
+            self._check_status()
         except NoReading as failure:
             self._failure = failure.sample
             return failure.sample
@@ -61,15 +59,15 @@ class MappedMeter:
     def close(self) -> None:
         self._modbus.port.close()
 
-    def _read_flow(self, deadline: float) -> float:
+    def _read_flow(self) -> float:
         if self._owed:
-            self._number(self._flow, deadline)  # this may be the old reply
+            self._number(self._flow)  # this may be the old reply
             self._owed = False
-        return self._number(self._flow, deadline)
+        return self._number(self._flow)
 
-    def _number(self, register: Register, deadline: float) -> float:
+    def _number(self, register: Register) -> float:
         try:
-            sent = self._modbus.read(register.function, register.wire_address, register.count, deadline)
+            sent = self._modbus.read(register.function, register.wire_address, register.count)
         except NoReading as failure:
             if failure.sample.status != FAULT and not self._modbus.framing.numbered:
                 self._owed = self._status is None  # else it comes before the status, and is passed over
@@ -78,10 +76,10 @@ class MappedMeter:
             raise
         return decode(register, sent)
 
-    def _check_status(self, deadline: float) -> None:
+    def _check_status(self) -> None:
         if (status := self._status) is None:
             return
-        word = int(self._number(status, deadline))
+        word = int(self._number(status))
         if status.good and word not in status.good:
             raise NoReading(FAULT, f"The flowmeter reports status {word}; see its manual.")
         if bits := [bit for bit in status.fault_bits if word >> bit & 1]:

@@ -3,6 +3,7 @@
 import math
 import statistics
 import time
+from dataclasses import replace
 
 from piperig.acquire.flowmeters import meter
 from piperig.acquire.flowmeters.lines import Flows, Lines
@@ -52,23 +53,29 @@ class AskedMeter(_TextMeter):
         self._request = str(config.request).encode("latin-1")
 
     def read(self) -> Sample:
-        port, request = self._port, self._request
-        deadline = time.monotonic() + meter.PATIENCE_S + (len(request) + _USUAL_REPLY_BYTES) * port.byte_s
         try:
-            self._discard_the_unasked(deadline)
-            port.send(request, deadline, discard=False)
-            received, fed = b"", 0
-            while len(received) < MOST_WAITING and (data := port.receive(1, deadline)):
-                received += data + port.waiting(deadline)
-                if request.startswith(received):  # so far, it may be an echo
-                    continue
-                reply = received.removeprefix(request)
-                if samples := self._samples(reply[fed:], request.decode("latin-1").strip()):
-                    return samples[0]
-                fed = len(reply)
+            return self._port.exchange(
+                self._ask, (len(self._request) + _USUAL_REPLY_BYTES) * self._port.byte_s
+            )
         except NoReading as failure:
             return failure.sample
-        return self._unreadable() if received.removeprefix(request).strip(b"\x00\xff\r\n") else _SILENT
+
+    def _ask(self, deadline: float) -> Sample:
+        port, request = self._port, self._request
+        self._discard_the_unasked(deadline)
+        port.send(request, deadline, discard=False)
+        received, fed = b"", 0
+        while len(received) < MOST_WAITING and (data := port.receive(1, deadline)):
+            received += data + port.waiting(deadline, after_data=True)
+            if request.startswith(received):  # so far, it may be an echo
+                continue
+            reply = received.removeprefix(request)
+            if samples := self._samples(reply[fed:], request.decode("latin-1").strip()):
+                return samples[0]
+            fed = len(reply)
+        if received.removeprefix(request).strip(b"\x00\xff\r\n"):
+            return self._unreadable()
+        return replace(_SILENT, problem=f"{_SILENT.problem} {meter.IF_SLOW}")
 
     def _discard_the_unasked(self, deadline: float) -> None:
         port, openings = self._port, self._port.openings

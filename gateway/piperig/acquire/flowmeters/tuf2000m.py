@@ -33,9 +33,9 @@ class Tuf2000m(MappedMeter):
         super().__init__(Modbus(config, _FACTORY if config.protocol == "rtu" else ""), _FLOW, _ERROR_WORD)
         self._count = 2
 
-    def _read_flow(self, deadline: float) -> float:
+    def _read_flow(self) -> float:
         try:
-            registers = self._modbus.read(_FLOW.function, _FLOW.wire_address, self._count, deadline)
+            registers = self._modbus.read(_FLOW.function, _FLOW.wire_address, self._count)
         except NoReading:
             self._count = self._count % 10 + 2  # should the reply still come, its length gives it away
             raise
