@@ -37,7 +37,7 @@ def run_demo(
         fresh: queue.SimpleQueue[Results] = queue.SimpleQueue()
         with (
             VirtualLab(plan.rig, plan.scenario, plan.flaws, clock, page_port=page_port) as lab,
-            Service(lab.rig, folder, clock=clock, on_results=fresh.put) as service,
+            Service(lab.rig, folder, clock=clock, on_results=fresh.put, demo=True) as service,
             Journal(folder) as journal,
         ):
             pace = f"at {speed:.3g} times real time" if speed else "as fast as it goes"

@@ -11,8 +11,10 @@ _ANCHORS = """
     SELECT min(utc_ms - uptime_ms), max(utc_ms - uptime_ms), count(*), sum(uptime_ms), sum(utc_ms),
         sum(run), sum(uptime_ms * (run IN (SELECT id FROM runs WHERE doubtful)))
     FROM anchors WHERE stream = ?1
-    AND utc_ms >= coalesce((SELECT max(utc_ms) FROM anchors WHERE stream = ?1 AND utc_ms < ?2), ?2)
-    AND utc_ms <= coalesce((SELECT min(utc_ms) FROM anchors WHERE stream = ?1 AND utc_ms > ?3), ?3)"""
+    AND uptime_ms >= coalesce(
+        (SELECT uptime_ms FROM anchors WHERE stream = ?1 AND utc_ms < ?2 ORDER BY utc_ms DESC), -1 << 62)
+    AND uptime_ms <= coalesce(
+        (SELECT uptime_ms FROM anchors WHERE stream = ?1 AND utc_ms > ?3 ORDER BY utc_ms), 1 << 62)"""
 # A stored record never changes, so within one journal a block's place says what it holds. Its packed size,
 # and the bytes of the first block and the loose ones, tell two journals apart without reading them whole.
 _BLOCKS = """
@@ -34,7 +36,7 @@ def _digest(db: sqlite3.Connection, start_ms: int, end_ms: int) -> tuple[bytes, 
     for stream in Streams(db).during(start_ms, end_ms):
         low_ms, high_ms = start_ms - 2 * stream.period_ms, end_ms + 2 * stream.period_ms
         anchors = db.execute(_ANCHORS, (stream.id, low_ms, high_ms)).fetchone()
-        least_ms, most_ms = anchors[:2]  # of the offset from uptime to UTC
+        least_ms, most_ms = (offset or 0 for offset in anchors[:2])  # from uptime to UTC
         digest.update(repr((stream.id, stream.source, stream.period_ms, stream.layout, anchors)).encode())
         ids = stream.id * _SEQ_END, _block_id(stream, low_ms - most_ms), _block_id(stream, high_ms - least_ms)
         for first, end, averaged, size, data in db.execute(_BLOCKS, ids):

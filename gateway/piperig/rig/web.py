@@ -12,7 +12,10 @@ from piperig.rig.fields import Secret, Section
 class Web(Section):
     address: str = "127.0.0.1"
     port: int = Field(default=8750, ge=0, le=65535, strict=True)  # 0 takes any that is free
-    password: Secret | None = None
+    password: Secret | None = None  # allows a look
+    operator_password: Secret | None = None  # allows changes too
+    certificate: str | None = None  # a PEM file; with it the page speaks HTTPS
+    key: str | None = None
     hosts: tuple[str, ...] = ()  # names by which the gateway is reached, besides its own
 
     @field_validator("address")
@@ -31,6 +34,12 @@ class Web(Section):
         if not all(re.fullmatch(r"[A-Za-z0-9_.-]{1,253}", host) for host in hosts):
             raise ValueError('write each name without a scheme or a port, such as "rig.example.org"')
         return hosts
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if bool(self.certificate) != bool(self.key):
+            raise ValueError("HTTPS needs both certificate and key, each the path of a PEM file")
+        return self
 
     @model_validator(mode="after")
     def _private_or_locked(self) -> Self:

@@ -60,6 +60,7 @@ class Service:
         rig_file: Path | None = None,
         clock: Clock | None = None,
         on_results: Callable[[Results], None] | None = None,
+        demo: bool = False,
     ) -> None:
         if not rig.instruments:
             raise UserError(
@@ -67,7 +68,7 @@ class Service:
                 "sensor, or try it with piperig demo."
             )
         self._rig, self._data, self._clock, self._on_results = rig, data, clock or Clock(), on_results
-        self._rig_file = rig_file
+        self._rig_file, self._demo = rig_file, demo
         self._nodes = [node.name for node in rig.nodes]
         self._inbox = Inbox(self._nodes)
         self._topic_messages = 0
@@ -135,9 +136,8 @@ class Service:
     def _start_outputs(self) -> None:
         rig, data, stack = self._rig, self._data, self._stack
         now_ms = self._intake.calendar.now_ms
-        page = Page(
-            data, rig, lambda: self.health, lambda: self._live.settled_ms, now_ms, lambda: self._latest
-        )
+        present = lambda: self.health, lambda: self._live.settled_ms, now_ms, lambda: self._latest
+        page = Page(data, rig, *present, demo=self._demo)
         self.page_url = stack.enter_context(contextlib.closing(page)).url
         self._start("page", page.serve)
         self._start("page's summaries", page.summarise)

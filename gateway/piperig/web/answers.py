@@ -11,12 +11,15 @@ from piperig.alerts.watch import active_conditions
 from piperig.analysis.health import Health
 from piperig.analysis.health.ledger import ledger
 from piperig.analysis.results import Results, iso_time
-from piperig.analysis.steady import stretches
-from piperig.journal import Journal
+from piperig.analysis.steady import Progress, stretches
+from piperig.analysis.steady.holding import holding
+from piperig.journal import Journal, Test
+from piperig.language import _, current_language
 from piperig.outputs.export import event_row
 from piperig.outputs.moody import Window, moody_chart
+from piperig.times import zone_name
 from piperig.web import query as asked
-from piperig.web.cache import Cache
+from piperig.web.cache import Cache, points_in
 from piperig.web.history import history
 from piperig.web.query import Query
 from piperig.web.summariser import Summariser
@@ -38,6 +41,7 @@ class Answers:
     settled_ms: Callable[[], int]
     now_ms: Callable[[], int]
     live: Callable[[], Results | None]  # the rows that the service gave out last
+    changes: str = "refused"  # or "password", or "allowed"
 
     def rig(self, query: Query) -> Json:
         """Picked fact by fact, so that no address, login or path of the rig file gets out."""
@@ -47,6 +51,9 @@ class Answers:
             "name": rig.name,
             "mode": rig.general.mode,
             "emulated": rig.general.emulated,
+            "language": current_language(),
+            "timezone": zone_name(),
+            "changes": self.changes,
             "period_s": rig.general.period,
             "diameter_m": rig.pipe.diameter,
             "taps": [
@@ -86,13 +93,24 @@ class Answers:
         self.summariser.note_watcher()
         return {
             **history(self.journal, self.cache, *self._range(query), self.settled_ms()),
+            "exclusions": [
+                {"from": _iso(one.start_ms), "to": _iso(one.end_ms), "reason": one.reason}
+                for one in self.journal.settings.exclusions(*self._range(query))
+            ],
             "behind_s": self.summariser.behind_s(self.journal),
         }
 
-    def points(self, query: Query) -> list[Json]:
+    def points(self, query: Query, progress: Progress | None = None) -> list[Json]:
         asked.refuse_others(query, "from", "to", "limit")
-        self.summariser.note_watcher()
-        return self.cache.points(*self._range(query), asked.limit(query))
+        return points_in(self.journal, *self._range(query), asked.limit(query), progress)
+
+    def hold(self, query: Query) -> Json:
+        asked.refuse_others(query)
+        return dataclasses.asdict(holding(self.journal, self.settled_ms()))
+
+    def tests(self, query: Query) -> list[Json]:
+        asked.refuse_others(query)
+        return [test_row(self.journal, test) for test in self.journal.tests.all()]
 
     def events(self, query: Query) -> list[Json]:
         asked.refuse_others(query, "from", "to", "limit", "kind")
@@ -129,7 +147,7 @@ class Answers:
                 return live[-1:].rows()[0], round(age_s, 1)
         if (last_ms := journal.streams.previous_time(settled_ms)) is None:
             return None, None
-        period_ms = max(setup.rig.period_ms for _, setup in journal.settings.setups())
+        period_ms = max(setup.rig.period_ms for _since, setup in journal.settings.setups())
         if not (found := list(stretches(journal, last_ms - 2 * period_ms, settled_ms))):
             return None, None
         newest = dataclasses.replace(found[-1], readings=found[-1].readings[-1:])
@@ -142,6 +160,21 @@ class Answers:
         return (self.journal.extent() or (end_ms,))[0] if start_ms is None else start_ms, end_ms
 
 
+def test_row(journal: Journal, test: Test) -> Json:
+    start_ms = (journal.extent() or (None,))[0] if test.start_ms is None else test.start_ms
+    last_ms = None if test.end_ms is None else test.end_ms - 1
+    setup = journal.settings.current() if last_ms is None else journal.settings.at(last_ms)
+    return {
+        "name": test.name,
+        "start": _iso(start_ms),
+        "end": _iso(test.end_ms),
+        "material": test.material,
+        "operator": test.operator,
+        "remarks": test.remarks,
+        "diameter_m": setup.rig.pipe.diameter,
+    }
+
+
 def _limits(query: Query, axis: str, default: tuple[float, float]) -> tuple[float, float]:
     low = asked.number(query, f"{axis}_min", 1e-6, 1e9, default[0])
     return low, asked.number(query, f"{axis}_max", 1.1 * low, 1e10, default[1])
@@ -149,11 +182,12 @@ def _limits(query: Query, axis: str, default: tuple[float, float]) -> tuple[floa
 
 def _problems(health: Health) -> list[str]:
     """What the service knows to be wrong, whether or not an alert has been raised for it yet."""
+    unset = _("the gateway's clock is not set, so times are in doubt.")
     parts = {
-        "Journal": health.journal_problem,
-        "MQTT broker": health.broker_problem,
+        _("Journal"): health.journal_problem,
+        _("MQTT broker"): health.broker_problem,
         "InfluxDB": health.influxdb_problem,
-        "Clock": "the gateway's clock is not set, so times are in doubt." if health.clock_doubtful else "",
+        _("Clock"): unset if health.clock_doubtful else "",
         **{source.name: source.problem for source in health.sources},
     }
     return [f"{part}: {problem}" for part, problem in parts.items() if problem]

@@ -1,16 +1,19 @@
-"""Bins and steady points, kept beside the journal so that months are quick to draw. It can be deleted."""
+"""Bins of results, kept beside the journal so that months are quick to draw. It can be deleted."""
 
 import contextlib
-import json
 import sqlite3
 import threading
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from piperig.analysis.steady import Progress
+from piperig.journal import Journal
 from piperig.journal.damage import is_damage
+from piperig.outputs import export
 from piperig.web.bins import BIN, HOUR_MS, MINUTE_MS, Bins, merged
 
 FILE_NAME = "page-cache.sqlite"
@@ -18,8 +21,6 @@ _TABLES = """
     CREATE TABLE IF NOT EXISTS stamp (value TEXT);
     CREATE TABLE IF NOT EXISTS bins (
         width_ms INTEGER, start_ms INTEGER, data BLOB, PRIMARY KEY (width_ms, start_ms)) WITHOUT ROWID;
-    CREATE TABLE IF NOT EXISTS points (start_ms INTEGER PRIMARY KEY, end_ms INTEGER, row TEXT);
-    CREATE TABLE IF NOT EXISTS unsearched (start_ms INTEGER, end_ms INTEGER);
 """
 
 
@@ -31,6 +32,19 @@ class Point(NamedTuple):
     start_ms: int
     end_ms: int
     row: dict[str, Any]
+
+    @classmethod
+    def of(cls, row: dict[str, Any]) -> "Point":
+        start_ms = round(1000 * datetime.fromisoformat(row["time"]).timestamp())
+        return cls(start_ms, start_ms + round(1000 * row["duration_s"]), row)
+
+
+def points_in(
+    journal: Journal, start_ms: int, end_ms: int, limit: int, progress: Progress | None = None
+) -> list[dict[str, Any]]:
+    """Those of the whole journal's export that start in a range, the newest first. The range cuts none."""
+    every = map(Point.of, export.points(journal, progress=progress).rows)
+    return [point.row for point in every if start_ms <= point.start_ms < end_ms][::-1][:limit]
 
 
 class Cache:
@@ -59,16 +73,11 @@ class Cache:
             return next((value for (value,) in db.execute("SELECT value FROM stamp")), None)
 
     def put_minutes(self, start_ms: int, end_ms: int, minutes: Bins, stamp: str) -> None:
-        """Replace whole minutes and the hours around them, and note that their points are out of date."""
+        """Replace whole minutes and the hours around them."""
         with self._transaction() as db:
             _put_bins(db, MINUTE_MS, start_ms, end_ms, minutes)
             hours = start_ms // HOUR_MS * HOUR_MS, -(-end_ms // HOUR_MS) * HOUR_MS
             _put_bins(db, HOUR_MS, *hours, merged([_bins(db, MINUTE_MS, *hours)], HOUR_MS))
-            touched = db.execute(
-                "DELETE FROM unsearched WHERE start_ms <= ? AND end_ms >= ? RETURNING *", (end_ms, start_ms)
-            )
-            starts, ends = zip((start_ms, end_ms), *touched, strict=True)
-            db.execute("INSERT INTO unsearched VALUES (?, ?)", (min(starts), max(ends)))
             db.execute("INSERT OR REPLACE INTO stamp (rowid, value) VALUES (1, ?)", (stamp,))
 
     def bins(self, width_ms: int, start_ms: int, end_ms: int) -> Bins:
@@ -76,42 +85,10 @@ class Cache:
         with self._transaction() as db:
             return _bins(db, width_ms, start_ms, end_ms)
 
-    def unsearched(self) -> list[tuple[int, int]]:
-        """The stretches whose steady points are out of date."""
-        with self._transaction() as db:
-            return db.execute("SELECT * FROM unsearched ORDER BY start_ms").fetchall()
-
-    def widened(self, start_ms: int, end_ms: int, margin_ms: int) -> tuple[int, int]:
-        """A stretch, the points that it cuts, and a margin that stops short of any other point."""
-        with self._transaction() as db:
-            first, last, before, after = db.execute(
-                """SELECT
-                    min(start_ms) FILTER (WHERE end_ms > ?1), max(end_ms) FILTER (WHERE start_ms < ?2),
-                    max(end_ms) FILTER (WHERE end_ms <= ?1), min(start_ms) FILTER (WHERE start_ms >= ?2)
-                FROM points""",
-                (start_ms, end_ms),
-            ).fetchone()
-        start_ms = (start_ms if first is None else min(start_ms, first)) - margin_ms
-        end_ms = (end_ms if last is None else max(end_ms, last)) + margin_ms
-        return (
-            start_ms if before is None else max(start_ms, before),
-            end_ms if after is None else min(end_ms, after),
-        )
-
-    def put_points(self, start_ms: int, end_ms: int, points: list[Point]) -> None:
-        with self._transaction() as db:
-            db.execute("DELETE FROM points WHERE start_ms >= ? AND start_ms < ?", (start_ms, end_ms))
-            db.executemany(
-                "INSERT OR REPLACE INTO points VALUES (?, ?, ?)",
-                ((point.start_ms, point.end_ms, json.dumps(point.row)) for point in points),
-            )
-            db.execute("DELETE FROM unsearched WHERE start_ms >= ? AND end_ms <= ?", (start_ms, end_ms))
-
     def points(self, start_ms: int, end_ms: int, limit: int) -> list[dict[str, Any]]:
-        """The newest first."""
-        query = "SELECT row FROM points WHERE start_ms >= ? AND start_ms < ? ORDER BY start_ms DESC LIMIT ?"
-        with self._transaction() as db:
-            return [json.loads(row) for (row,) in db.execute(query, (start_ms, end_ms, limit))]
+        """As `points_in` gives them, for the journal beside the cache."""
+        with Journal(self._path.parent) as journal:
+            return points_in(journal, start_ms, end_ms, limit)
 
     @contextlib.contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

@@ -1,4 +1,4 @@
-"""Who may see the page, and what a browser may do with it."""
+"""Who may see the page, who may change the journal from it, and what a browser may do with it."""
 
 import base64
 import collections
@@ -13,6 +13,8 @@ from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from piperig.errors import UserError
+from piperig.language import _
+from piperig.rig.fields import Secret
 from piperig.rig.web import Web
 
 HEALTH_PATH = "/health"  # needs no password: it gives one word
@@ -33,13 +35,17 @@ _HEADERS = {
 
 
 class Guard:
-    """Stands in front of every route."""
+    """Stands in front of every route. Any request but a GET or a HEAD is taken for a change.
 
-    def __init__(self, app: ASGIApp, web: Web) -> None:
-        self._app = app
-        self._password = web.password.reveal().encode(errors="surrogateescape") if web.password else None
-        if self._password is not None and len(self._password) < _SHORTEST_PASSWORD:
-            raise UserError(f"web.password must have at least {_SHORTEST_PASSWORD} characters.")
+    ``unlocked`` allows changes without a password, as the demo does.
+    """
+
+    def __init__(self, app: ASGIApp, web: Web, unlocked: bool = False) -> None:
+        self._app, self._unlocked = app, unlocked
+        self._password = _revealed(web.password, "web.password")
+        self._operator = _revealed(web.operator_password, "web.operator_password")
+        if self._operator and self._operator == self._password:
+            raise UserError("web.operator_password must differ from web.password, which allows only a look.")
         machine = socket.gethostname()
         names = (machine, f"{machine.partition('.')[0]}.local", *web.hosts) if web.password else ()
         self._names = {"localhost", *(name.lower().rstrip(".") for name in names)}
@@ -54,23 +60,62 @@ class Guard:
         await (self._refusal(scope) or self._app)(scope, receive, with_headers)
 
     def _refusal(self, scope: Scope) -> Response | None:
-        headers = Headers(scope=scope)
+        headers, client = Headers(scope=scope), client_of(scope)
         if not self._is_ours(headers.get("host", "")):
-            return refusal(400, "The gateway does not go by this name. Add it to web.hosts in the rig file.")
+            return refusal(
+                400, _("The gateway does not go by this name. Add it to web.hosts in the rig file.")
+            )
+        if scope["method"] not in ("GET", "HEAD"):
+            return self._refusal_of_change(headers, client)
         if headers.get("sec-fetch-site") == "cross-site" and scope["path"] != "/":
-            return refusal(403, "Another site may link only to the page itself.")
+            return refusal(403, _("Another site may link only to the page itself."))
         if self._password is None or scope["path"] == HEALTH_PATH:
             return None
-        client, now_s = (scope.get("client") or ("",))[0], time.monotonic()
-        if sum(who == client and now_s - when < _GUESSES_WITHIN_S for when, who in self._wrong) >= _GUESSES:
-            return refusal(429, "Too many wrong passwords. Wait a minute.")
-        if "authorization" in headers:
-            if hmac.compare_digest(_offered(headers["authorization"]), self._password):
-                return None
-            self._wrong.append((now_s, client))
-        answer = refusal(401, "Give the page's password, with any user name.")
-        answer.headers["www-authenticate"] = 'Basic realm="piperig", charset="UTF-8"'
-        return answer
+        if barred := self._barred(client):
+            return barred
+        if self._known_password(headers, client):
+            return None
+        return _challenge(
+            'Basic realm="piperig", charset="UTF-8"', _("Give the page's password, with any user name.")
+        )
+
+    def _refusal_of_change(self, headers: Headers, client: str) -> Response | None:
+        if not _is_from_the_page(headers):
+            return refusal(403, _("Changes are taken only from the page itself, not from another site."))
+        if not self._unlocked:
+            if self._operator is None:
+                return refusal(
+                    403,
+                    _("The page is read-only. To allow changes, set web.operator_password in the rig file."),
+                )
+            if barred := self._barred(client):
+                return barred
+            if (given := self._known_password(headers, client)) is None:
+                # Not Basic, for which the browser would open a prompt of its own.
+                return _challenge("Bearer", _("Changes need the operator's password."))
+            if given != self._operator:
+                return refusal(403, _("That password allows only a look. Changes need the operator's."))
+        # A form on another site cannot send JSON, and a script there must ask first, which is refused above.
+        if headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+            return refusal(415, "Send a change as application/json.")
+        return None
+
+    def _barred(self, client: str) -> Response | None:
+        now_s = time.monotonic()
+        if sum(who == client and now_s - when < _GUESSES_WITHIN_S for when, who in self._wrong) < _GUESSES:
+            return None
+        return refusal(429, _("Too many wrong passwords. Wait a minute."))
+
+    def _known_password(self, headers: Headers, client: str) -> bytes | None:
+        """Which of the two the request gives. A wrong one counts against its sender."""
+        if "authorization" not in headers:
+            return None
+        offered = _offered(headers["authorization"])
+        for password in self._password, self._operator:
+            if password and hmac.compare_digest(offered, password):
+                return password
+        self._wrong.append((time.monotonic(), client))
+        return None
 
     def _is_ours(self, host: str) -> bool:
         """A stranger's name that resolves to this machine would let their site read the page."""
@@ -84,6 +129,36 @@ class Guard:
 
 def refusal(status: int, message: str) -> Response:
     return JSONResponse({"error": message}, status)
+
+
+def client_of(scope: Scope) -> str:
+    """The address that a request comes from."""
+    return str((scope.get("client") or ("",))[0]).removeprefix("::ffff:")
+
+
+def _challenge(scheme: str, message: str) -> Response:
+    answer = refusal(401, message)
+    answer.headers["www-authenticate"] = scheme
+    return answer
+
+
+def _revealed(secret: Secret | None, key: str) -> bytes | None:
+    password = secret.reveal().encode(errors="surrogateescape") if secret else None
+    if password is not None and len(password) < _SHORTEST_PASSWORD:
+        raise UserError(f"{key} must have at least {_SHORTEST_PASSWORD} characters.")
+    return password
+
+
+def _is_from_the_page(headers: Headers) -> bool:
+    """A browser says where a change comes from; a script says nothing. Another port is another site.
+
+    The scheme is not compared, because a proxy in front may speak HTTPS.
+    """
+    own = [f"{scheme}://{headers['host']}".lower() for scheme in ("http", "https")]
+    return (
+        headers.get("sec-fetch-site", "same-origin") == "same-origin"
+        and headers.get("origin", own[0]).lower() in own
+    )
 
 
 def _offered(authorization: str) -> bytes:

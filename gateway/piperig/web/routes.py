@@ -1,6 +1,8 @@
 """Which address gives what."""
 
 import asyncio
+import contextvars
+import dataclasses
 import importlib.util
 import sqlite3
 from collections.abc import Awaitable, Callable
@@ -10,37 +12,61 @@ from pathlib import Path
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
+from piperig.analysis.steady import Progress
 from piperig.errors import UserError
+from piperig.journal import Journal
+from piperig.language import _, current_language, translated_html, translations
+from piperig.web import studies
 from piperig.web.answers import Answers
 from piperig.web.cache import CacheError
 from piperig.web.downloads import Downloads
 from piperig.web.guard import HEALTH_PATH, refusal
 from piperig.web.query import Query
+from piperig.web.worker import Worker
 
 _STATIC = Path(__file__).parent / "static"
+_Endpoint = Callable[[Request], Awaitable[Response]]
 
 
-def application(answers: Answers, downloads: Downloads, worker: Executor) -> Starlette:
-    """``worker`` has one thread, which bounds the memory and the CPU that any number of watchers can take."""
+def application(
+    answers: Answers, downloads: Downloads, worker: Executor, slow: Worker | None = None
+) -> Starlette:
+    """``worker`` has one thread, which bounds the memory and the CPU that any number of watchers can take.
 
-    def json_of(answer: Callable[[Query], object]) -> Callable[[Request], Awaitable[Response]]:
+    ``slow`` is another, for whatever needs steady points, so that the present is never kept waiting.
+    """
+    slow = slow or Worker(answers.journal.folder)
+
+    def json_of(answer: Callable[[Query], object]) -> _Endpoint:
         async def endpoint(request: Request) -> Response:
+            run = contextvars.copy_context().run  # which holds the language and the zone
             return await asyncio.wrap_future(
-                worker.submit(lambda: JSONResponse(answer(request.query_params)))
+                worker.submit(run, lambda: JSONResponse(answer(request.query_params)))
             )
 
         return endpoint
 
-    async def health(_: Request) -> Response:
+    def slow_json_of(answer: Callable[[Journal, Query, Progress], object]) -> _Endpoint:
+        async def endpoint(request: Request) -> Response:
+            query = request.query_params
+            return await slow.do(lambda journal, progress: JSONResponse(answer(journal, query, progress)))
+
+        return endpoint
+
+    def points(journal: Journal, query: Query, progress: Progress) -> object:
+        return dataclasses.replace(answers, journal=journal).points(query, progress)
+
+    async def health(request: Request) -> Response:
         status = await asyncio.wrap_future(worker.submit(answers.verdict))
         return JSONResponse({"status": status}, 200 if status == "ok" else 503)
 
-    async def index(_: Request) -> Response:
-        return FileResponse(_STATIC / "index.html")
+    async def index(request: Request) -> Response:
+        page = translated_html((_STATIC / "index.html").read_text("utf-8"))
+        return HTMLResponse(page.replace('<html lang="en">', f'<html lang="{current_language()}">'))
 
     # plotly.js lies among the package's data. Importing the package would cost the service its size.
     plotly = importlib.util.find_spec("plotly")
@@ -56,11 +82,16 @@ def application(answers: Answers, downloads: Downloads, worker: Executor) -> Sta
         Route("/api/rig", json_of(answers.rig)),
         Route("/api/now", json_of(answers.now)),
         Route("/api/history", json_of(answers.history)),
-        Route("/api/points", json_of(answers.points)),
+        Route("/api/points", slow_json_of(points)),
+        Route("/api/fit", slow_json_of(studies.fit)),
+        Route("/api/answer", slow_json_of(studies.answer)),
+        Route("/api/hold", json_of(answers.hold)),
+        Route("/api/tests", json_of(answers.tests)),
         Route("/api/events", json_of(answers.events)),
         Route("/api/status", json_of(answers.status)),
         Route("/download/{name}", downloads, methods=["GET"]),
         Route("/static/moody.json", json_of(answers.moody)),
+        Route("/static/messages.json", json_of(lambda query: translations())),
         Route("/static/plotly.min.js", plotly_js),
         Mount("/static", StaticFiles(directory=_STATIC)),
     ]
@@ -68,9 +99,9 @@ def application(answers: Answers, downloads: Downloads, worker: Executor) -> Sta
     return Starlette(routes=routes, exception_handlers=dict.fromkeys(failures, _explain))
 
 
-async def _explain(_: Request, error: Exception) -> Response:
+async def _explain(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return refusal(error.status_code, error.detail)
     if isinstance(error, sqlite3.Error):
-        return refusal(503, f"Cannot read the journal: {error}.")
+        return refusal(503, _("Cannot read the journal: {reason}.", reason=error))
     return refusal(400 if isinstance(error, UserError) else 503, str(error))

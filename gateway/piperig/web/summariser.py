@@ -1,4 +1,4 @@
-"""Keeps the page's cache equal to the journal, whatever arrives late or is corrected."""
+"""Keeps the page's cache equal to the journal, and the store of steady points ready for the next question."""
 
 import contextlib
 import importlib.metadata
@@ -12,22 +12,23 @@ from pathlib import Path
 
 from piperig.analysis.steady import steady_points
 from piperig.journal import Journal
+from piperig.language import _
 from piperig.outputs.replica import Replica
 from piperig.web import bins
 from piperig.web.bins import MINUTE_MS
-from piperig.web.cache import Cache, Point
+from piperig.web.cache import Cache
 
 log = logging.getLogger(__name__)
 
 OUTPUT = "page"
 _STAMP = "page cache"
 # Another version may compute other results. Raise the number when the cache's own layout changes.
-_FORMAT = f"{importlib.metadata.version('piperig')}/1"
+_FORMAT = f"{importlib.metadata.version('piperig')}/2"
 _PIECE_ROWS = 5 * bins.CHUNK_ROWS
-_WINDOW_ROWS = 10_000  # export's larger window would take 20 MB more
-_MARGIN_MS = 600_000  # a plateau runs through a gap this long
+_BACKLOG_MS = 600_000
+_UNSEARCHED_MS = 3_600_000  # less than this is searched for points when somebody asks, and not before
 _SHORTEST_PAUSE_S, _LONGEST_PAUSE_S = 2.0, 60.0
-_CORE_SHARE = 0.004  # while somebody watches
+_CORE_SHARE = 0.001  # while somebody watches
 
 
 class _Stopped(Exception):
@@ -45,6 +46,7 @@ class Summariser:
         self.problem = ""  # for people
         self._folder, self._cache, self._settled_ms = folder, cache, settled_ms
         self._watched = False
+        self._unsearched_ms = _UNSEARCHED_MS  # of what was summarised since the last search for points
 
     def note_watcher(self) -> None:
         self._watched = True
@@ -62,7 +64,7 @@ class Summariser:
                     is_behind = self.behind_s(journal) > _LONGEST_PAUSE_S
                     self.problem = ""
                 except Exception as error:
-                    problem = f"Long ranges and steady points on the page are out of date. {error}"
+                    problem = _("Long ranges on the page are out of date. {reason}", reason=error)
                     if problem != self.problem:
                         log.warning("%s", problem)
                     self.problem = problem
@@ -72,7 +74,7 @@ class Summariser:
     def catch_up(self, journal: Journal, stopping: threading.Event) -> None:
         """If it is stopped, what is left stays marked."""
 
-        def stop_if_asked(_: float = 0.0) -> None:
+        def stop_if_asked(share: float = 0.0) -> None:
             if stopping.is_set():
                 raise _Stopped
 
@@ -81,18 +83,19 @@ class Summariser:
         self._start_over_unless_paired(journal)
         with contextlib.suppress(_Stopped):
             # Not until nothing is left, or it would chase an arriving backlog in small, dear pieces.
-            for _ in range(replica.most_steps(settled_ms)):
+            for _step in range(replica.most_steps(settled_ms)):
                 replica.step(settled_ms)
                 stop_if_asked()
-            if _amount_ms(journal.pending.stretches(OUTPUT), settled_ms) > _MARGIN_MS:
+            if _amount_ms(journal.pending.stretches(OUTPUT), settled_ms) > _BACKLOG_MS:
                 return  # a backlog is arriving, so the points would have to be found again
-            while unsearched := self._cache.unsearched():
-                self._put_points(journal, *unsearched[0], settled_ms, stop_if_asked)
+            if self._unsearched_ms >= _UNSEARCHED_MS:
+                steady_points(journal, progress=stop_if_asked)
+                self._unsearched_ms = 0
 
     def behind_s(self, journal: Journal) -> float:
         """How much of the rig's time the cache has yet to take."""
-        waiting = [*journal.pending.stretches(OUTPUT), *self._cache.unsearched()]
-        return _amount_ms(waiting, self._settled_ms()) / 1000
+        waiting_ms = _amount_ms(journal.pending.stretches(OUTPUT), self._settled_ms())
+        return (waiting_ms + self._unsearched_ms * (self._unsearched_ms > _UNSEARCHED_MS)) / 1000
 
     def _start_over_unless_paired(self, journal: Journal) -> None:
         """Both files hold the stamp of the last piece. If either was lost or restored, the two differ."""
@@ -105,25 +108,11 @@ class Summariser:
 
     def _put_bins(self, journal: Journal, start_ms: int, end_ms: int) -> None:
         if self._cache.stamp() != journal.state(_STAMP):
-            raise RuntimeError("Their cache was damaged, and will be made again.")
+            raise RuntimeError(_("Their cache was damaged, and will be made again."))
         start_ms, end_ms = start_ms // MINUTE_MS * MINUTE_MS, -(-end_ms // MINUTE_MS) * MINUTE_MS
         minutes = bins.from_journal(journal, start_ms, end_ms, MINUTE_MS)
         stamp = f"{_FORMAT}:{secrets.token_hex(8)}"
         self._cache.put_minutes(start_ms, end_ms, minutes, stamp)
+        self._unsearched_ms += end_ms - start_ms
         with journal.writing():
             journal.set_state(_STAMP, stamp)
-
-    def _put_points(
-        self, journal: Journal, start_ms: int, end_ms: int, settled_ms: int, progress: Callable[[float], None]
-    ) -> None:
-        rig = journal.settings.current().rig
-        margin_ms = max(_MARGIN_MS, 10 * rig.period_ms, round(2000 * rig.steady.duration))
-        start_ms, end_ms = self._cache.widened(start_ms - margin_ms, end_ms + margin_ms, margin_ms)
-        points = []
-        known_ms = min(end_ms, settled_ms)
-        for found in steady_points(journal, start_ms, known_ms, progress, _WINDOW_ROWS, extremes=False):
-            times, durations = found.readings.time.tolist(), found.readings.duration.tolist()
-            for row, start, duration in zip(found.results().rows(), times, durations, strict=True):
-                row["duration_s"] = round(duration, 3)
-                points.append(Point(round(start * 1000), round((start + duration) * 1000), row))
-        self._cache.put_points(start_ms, end_ms, points)

@@ -16,6 +16,7 @@ from piperig.analysis.results import (
     mark_unsteady,
     readings_on_grid,
 )
+from piperig.analysis.results.frozen import stored_spells
 from piperig.analysis.steady.points import Searched, joined, search_window
 from piperig.analysis.steady.store import Store, key_of
 from piperig.journal import Journal
@@ -95,7 +96,7 @@ def steady_points(
             for window in _windows(journal, span, window_rows or _window_rows(setup.rig)):
                 continued = searched[-1].running_since
                 with _ONE_WINDOW_AT_A_TIME, journal.reading():
-                    records = journal.fingerprint(window.low - REACH_ROWS * period_ms, window.high)
+                    records = _records_key(journal, window.low - REACH_ROWS * period_ms, window.high)
                     key = key_of(setup_key, window, continued, records)
                     if (known := store.get(window.start, key)) is None:
                         known = _searched(journal, setup, window, continued, extremes)
@@ -186,6 +187,13 @@ def _windows(journal: Journal, span: _Span, rows: int) -> Iterator[_Window]:
         end = end if end + margin_ms < span.high else span.high
         yield _Window(max(start - margin_ms, span.low), start, end, min(end + margin_ms, span.high))
         start = end
+
+
+def _records_key(journal: Journal, low: int, high: int) -> object:
+    """All that `readings_on_grid` takes from the journal for this time."""
+    spells = [one for one in stored_spells(journal) if one.start_ms < high and one.end_ms > low]
+    frozen = [(one.sensor, max(one.start_ms, low), min(one.end_ms, high)) for one in spells]
+    return journal.fingerprint(low, high), frozen
 
 
 def _searched(

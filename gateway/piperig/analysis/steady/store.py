@@ -17,7 +17,6 @@ from pathlib import Path
 import numpy as np
 from pydantic import TypeAdapter
 
-import piperig
 from piperig.analysis.steady.points import Searched
 from piperig.journal import Journal
 from piperig.journal.damage import is_damage
@@ -34,7 +33,7 @@ _remembered = weakref.WeakKeyDictionary()
 @functools.cache
 def _version() -> bytes:
     digest = hashlib.sha256(np.__version__.encode())
-    for file in sorted(Path(piperig.__file__).parent.rglob("*.py")):
+    for file in sorted(Path(__file__).parents[2].rglob("*.py")):
         digest.update(file.read_bytes())
     return digest.digest()
 

@@ -3,9 +3,9 @@
 const PATIENCE_MS = 10000;
 const RETRY_MS = 2000;
 
-export async function get(path, parameters = {}) {
+export async function get(path, parameters = {}, patienceMs = PATIENCE_MS) {
   const reply = await fetch(`${path}?${new URLSearchParams(parameters)}`, {
-    signal: AbortSignal.timeout(PATIENCE_MS),
+    signal: AbortSignal.timeout(patienceMs),
   });
   if (!reply.ok) throw new Error((await reply.json()).error);
   return reply.json();

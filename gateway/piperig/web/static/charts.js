@@ -1,6 +1,6 @@
 // What the charts share. plotly.js is large, so it loads after the numbers are on the screen.
 
-export const BLUE = "#0b5cad", AMBER = "#d98a00", RED = "#d1242f", GREY = "#7b8590";
+export const BLUE = "#0b5cad", AMBER = "#d98a00", RED = "#d1242f", GREEN = "#146c36", GREY = "#7b8590";
 export const AXIS = { gridcolor: "#eceff2", linecolor: "#b8c0c8", zeroline: false, fixedrange: true };
 
 const waiting = new Map();

@@ -9,6 +9,9 @@ export function element(tag, children = [], className = "") {
   return made;
 }
 
+export const button = (words, onclick, className = "") =>
+  Object.assign(element("button", words, className), { type: "button", onclick });
+
 // Leaves unchanged contents alone, which keeps a reader's selection.
 export function fill(parent, children) {
   const fresh = element("div", children);

@@ -3,23 +3,42 @@
 import { get, poll } from "./api.js";
 import { byId, element, fill } from "./dom.js";
 import { showAround } from "./history.js";
-import { moment } from "./words.js";
+import { _ } from "./language.js";
+import { moment } from "./times.js";
+
+// Other kinds go by their codes, which the manual lists.
+const KINDS = {
+  note: _("note"),
+  zero: _("zero"),
+  calibration: _("calibration"),
+  setting: _("setting"),
+  test: _("test"),
+  exclusion: _("exclusion"),
+  undo: _("undo"),
+  regime: _("regime"),
+  wall: _("wall"),
+  surface: _("surface"),
+  summary: _("summary"),
+};
+
+export let refreshEvents;
 
 export function startEvents() {
   const notesOnly = byId("notes-only");
-  notesOnly.onchange = poll(
+  notesOnly.onchange = refreshEvents = poll(
     () => get("api/events", { limit: 100, ...(notesOnly.checked && { kind: "note" }) }),
     (events) => {
-      fill(byId("events"), events.length ? events.map(item) : element("li", "None yet.", "quiet"));
-      return 3;
+      fill(byId("events"), events.length ? events.map(item) : element("li", _("None yet."), "quiet"));
+      return 5;
     },
   );
 }
 
 function item(event) {
   const time = element("button", moment(event.time));
-  time.title = "Show this time in the history";
+  time.title = _("Show this time in the history");
   time.onclick = () => showAround(Date.parse(event.time));
-  const kind = element("b", event.late ? `${event.kind} (late)` : event.kind);
+  const name = KINDS[event.kind] ?? event.kind;
+  const kind = element("b", event.late ? _("{kind} (late)", { kind: name }) : name);
   return element("li", [time, kind, event.message], event.kind === "note" ? "note" : "");
 }

@@ -2,7 +2,9 @@
 
 import { get, poll } from "./api.js";
 import { byId, element, fill } from "./dom.js";
-import { NONE, duration, figure, moment, secondsBetween, whole } from "./words.js";
+import { _ } from "./language.js";
+import { secondsBetween, zoned } from "./times.js";
+import { NONE, duration, figure, whole } from "./words.js";
 
 const BEHIND_S = 30; // beyond two periods
 const USUAL_RESTARTS = ["power", "provisioned"];
@@ -24,32 +26,36 @@ export function startHealth(getPresent) {
 
 // Each is a name, some words, and whether they are bad news.
 function healthLines({ health, undelivered, page_problem }, behindS) {
-  if (!health) return [["Gateway", "Starting"]];
-  const lines = [["Gateway", `Running for ${duration(secondsBetween(health.started, health.time))}`]];
+  if (!health) return [[_("Gateway"), _("Starting")]];
+  const running = { time: duration(secondsBetween(health.started, health.time)) };
+  const lines = [[_("Gateway"), _("Running for {time}", running)]];
   for (const source of health.sources) {
     const silentS = source.last_record && secondsBetween(source.last_record, health.time);
     const words = [
-      source.last_record ? `Last record ${duration(silentS)} ago` : "No record yet",
-      source.backlog_s > behindS && `${duration(source.backlog_s)} still to deliver`,
+      source.last_record ? _("Last record {time} ago", { time: duration(silentS) }) : _("No record yet"),
+      source.backlog_s > behindS && _("{time} still to deliver", { time: duration(source.backlog_s) }),
       ...reported(source.report),
       source.problem,
     ];
     const bad = !source.last_record || silentS > behindS || source.backlog_s > behindS || source.problem;
     lines.push([source.name, words.filter(Boolean).join("; "), bad]);
   }
-  lines.push(["MQTT broker", health.broker_problem || "Connected", health.broker_problem]);
+  lines.push([_("MQTT broker"), health.broker_problem || _("Connected"), health.broker_problem]);
   if (health.influxdb_backlog_s != null) {
-    const behind = health.influxdb_backlog_s > behindS && `${duration(health.influxdb_backlog_s)} behind`;
+    const behind =
+      health.influxdb_backlog_s > behindS && _("{time} behind", { time: duration(health.influxdb_backlog_s) });
     const trouble = [behind, health.influxdb_problem].filter(Boolean).join("; ");
-    lines.push(["InfluxDB", trouble || "Up to date", trouble]);
+    lines.push(["InfluxDB", trouble || _("Up to date"), trouble]);
   }
   const days = health.disk_days_left;
-  const disk = `${figure(health.disk_free_bytes, 3, 1e-9)} GB free, enough for ${whole(days)} days`;
-  lines.push(["Disk", health.journal_problem || disk, health.journal_problem || days < 7]);
+  const free = figure(health.disk_free_bytes, 3, 1e-9);
+  const disk = _("{free} GB free, enough for {days} days", { free, days: whole(days) });
+  lines.push([_("Disk"), health.journal_problem || disk, health.journal_problem || days < 7]);
   for (const { destination, count, since, problem } of undelivered) {
-    lines.push([`Alerts to ${destination}`, `${count} waiting since ${moment(since)} UTC. ${problem}`, problem]);
+    const waiting = _("{count} waiting since {time}. {problem}", { count, time: zoned(since), problem });
+    lines.push([_("Alerts to {destination}", { destination }), waiting, problem]);
   }
-  if (page_problem) lines.push(["This page", page_problem, true]);
+  if (page_problem) lines.push([_("This page"), page_problem, true]);
   return lines;
 }
 
@@ -57,8 +63,8 @@ function healthLines({ health, undelivered, page_problem }, behindS) {
 function reported({ signal_dbm, restart, flash_errors }) {
   return [
     typeof signal_dbm === "number" && `Wi-Fi ${signal_dbm}\u00a0dBm`,
-    restart && !USUAL_RESTARTS.includes(restart) && `last restart: ${restart}`,
-    flash_errors > 0 && `${whole(flash_errors)} flash error${flash_errors > 1 ? "s" : ""}`,
+    restart && !USUAL_RESTARTS.includes(restart) && _("last restart: {restart}", { restart }),
+    flash_errors > 0 && _("flash errors: {count}", { count: whole(flash_errors) }),
   ];
 }
 
@@ -67,7 +73,10 @@ function showLedger(accounts) {
     const words = Object.entries(counts).map(([reason, count]) => `${whole(count)} ${reason}`);
     return element("td", words.join(", ") || "0", words.length ? "doubtful" : "");
   };
-  const headings = ["Source", "Taken", "Stored", "Missing", "Waiting", "Averaged", "Boots", "Between boots", "Refused frames"];
+  const headings = [
+    ...[_("Source"), _("Taken"), _("Stored"), _("Missing"), _("Waiting"), _("Averaged")],
+    ...[_("Boots"), _("Between boots"), _("Refused frames")],
+  ];
   const rows = accounts.map((account) =>
     element("tr", [
       element("td", account.source),

@@ -1,47 +1,60 @@
 // Results against time. The line is each bin's mean, and the band runs from its lowest to its highest.
 
 import { get, poll } from "./api.js";
-import { AMBER, AXIS, BLUE, GREY, asText, draw, isNarrow } from "./charts.js";
-import { byId, element, fill } from "./dom.js";
-import { REGIME_COLOURS, duration, figure } from "./words.js";
+import { AMBER, AXIS, BLUE, GREY, RED, asText, draw, isNarrow } from "./charts.js";
+import { byId, button, element, fill } from "./dom.js";
+import { linkDownloads } from "./downloads.js";
+import { _ } from "./language.js";
+import { iso, moment, timeTicks, zone, zoned } from "./times.js";
+import { REGIME_COLOURS, className, duration, figure } from "./words.js";
 
-const SPANS = { "10 min": 600, "1 h": 3600, "6 h": 21600, "1 day": 86400, "1 week": 604800, "1 month": 2592000 };
+const SPANS = [
+  ["10 min", 600],
+  ["1 h", 3600],
+  ["6 h", 21600],
+  [_("1 day"), 86400],
+  [_("1 week"), 604800],
+  [_("1 month"), 2592000],
+  [_("All"), Infinity],
+];
 const QUANTITIES = {
-  flow_m3s: ["Flow, L/s", 1000],
-  f: ["Darcy f", 1],
-  n: ["Manning n", 1],
+  flow_m3s: [_("Flow, L/s"), 1000],
+  f: [_("Darcy f"), 1],
+  n: [_("Manning n"), 1],
   reynolds: ["Reynolds", 1],
   froude: ["Froude", 1],
-  head_loss_m: ["Head loss, mm", 1000],
-  pressure_pa: ["Tap pressure, kPa", 0.001],
-  temperature_c: ["Temperature, °C", 1],
+  head_loss_m: [_("Head loss, mm"), 1000],
+  pressure_pa: [_("Tap pressure, kPa"), 0.001],
+  temperature_c: [_("Temperature, °C"), 1],
 };
 const PANEL_PX = 115, GAP_PX = 18, STRIP_PX = 42;
 
 const shown = new Set(["flow_m3s", "f", "temperature_c"]);
-let span = null; // a name in SPANS, "All", or fixed limits in milliseconds
-let latest = null, refresh, present;
+let span = null; // the seconds up to now, or fixed limits in milliseconds
+let latest = null, present;
+export let refreshHistory;
 
-const iso = (ms) => new Date(ms).toISOString();
 const utc = (text) => Date.parse(`${text.replace(" ", "T")}${text.length > 10 ? "Z" : ""}`);
+const margins = () => ({ l: isNarrow() ? 56 : 64, r: 8, t: 4, b: 40 });
 
 // `getPresent` gives the rig and the gateway's last word on the time, which the browser's clock may not share.
 export function startHistory(getPresent) {
   present = getPresent;
-  span = Object.keys(SPANS).find((name) => SPANS[name] >= 30 * present().rig.period_s) ?? "All";
-  byId("shown-only").onchange = linkDownloads;
+  span = shortestSpan();
   byId("earlier").onclick = () => shift(-0.5);
   byId("later").onclick = () => shift(0.5);
   showChoices();
-  refresh = poll(ask, (answer) => {
+  refreshHistory = poll(ask, (answer) => {
+    if (!byId("marking").hidden && latest?.span === answer.span) return 4; // it holds still under a finger
     latest = answer;
     redraw();
     const behind = answer.bins.step_s >= 60 && answer.bins.behind_s > Math.max(answer.bins.step_s, 600);
     byId("history-note").hidden = !behind;
-    fill(byId("history-note"), "Part of the history is still being summarised, and may be missing or out of date.");
-    return behind ? 4 : Math.min(Math.max(4 * answer.bins.step_s, 4), 60);
+    return behind ? 4 : Math.min(Math.max(8 * answer.bins.step_s, 8), 60);
   });
 }
+
+const shortestSpan = () => SPANS.find(([, seconds]) => seconds >= 30 * present().rig.period_s)[1];
 
 export function showAround(timeMs) {
   const halfMs = 1000 * Math.max(300, 15 * present().rig.period_s);
@@ -49,11 +62,23 @@ export function showAround(timeMs) {
   byId("history-panel").scrollIntoView({ behavior: "smooth" });
 }
 
+export function showTest({ start, end }) {
+  choose(start && end ? [Date.parse(start) - 1000, Date.parse(end) + 1000] : shortestSpan());
+}
+
+// The time under a place on the screen, to the second.
+export function timeAt(clientX) {
+  const { left, width } = byId("history").getBoundingClientRect(), { l, r } = margins();
+  const share = Math.min(Math.max((clientX - left - l) / (width - l - r), 0), 1);
+  const [from, to] = [latest.range.from, latest.range.to].map(Date.parse);
+  return 1000 * Math.round((from + share * (to - from)) / 1000);
+}
+
 function limits() {
   if (Array.isArray(span)) return span;
   const { now } = present();
   const end = Date.parse(now.time), first = Date.parse(now.first_time ?? now.time);
-  return [span in SPANS ? end - 1000 * SPANS[span] : Math.min(first, end - 60000), end];
+  return [span < Infinity ? end - 1000 * span : Math.min(first, end - 60000), end];
 }
 
 function shift(share) {
@@ -63,28 +88,28 @@ function shift(share) {
 
 async function ask() {
   const [from, to] = limits().map(iso);
-  const range = { from, to };
+  const range = { from, to }, asked = span;
   const [bins, events] = await Promise.all([get("api/history", range), get("api/events", { ...range, limit: 300 })]);
-  return { range, bins, events };
+  return { span: asked, range, bins, events };
 }
 
 function choose(chosen) {
   span = chosen;
   showChoices();
-  refresh();
+  refreshHistory();
 }
 
 function showChoices() {
-  const button = (label, pressed, onclick) => {
-    const made = Object.assign(element("button", label), { onclick });
+  const choice = (label, pressed, onclick) => {
+    const made = button(label, onclick);
     made.setAttribute("aria-pressed", pressed);
     return made;
   };
-  const spans = [...Object.keys(SPANS), "All"].map((name) => button(name, span === name, () => choose(name)));
+  const spans = SPANS.map(([label, seconds]) => choice(label, span === seconds, () => choose(seconds)));
   const quantities = Object.entries(QUANTITIES)
     .filter(([name]) => name !== "froude" || present().rig.mode === "free-surface")
     .map(([name, [label]]) =>
-      button(label.split(",")[0], shown.has(name), () => {
+      choice(label.split(",")[0], shown.has(name), () => {
         if (!shown.delete(name)) shown.add(name);
         showChoices();
         redraw();
@@ -93,11 +118,6 @@ function showChoices() {
   byId("later").disabled = !Array.isArray(span);
   fill(byId("spans"), spans);
   fill(byId("quantities"), quantities);
-}
-
-function linkDownloads() {
-  const search = byId("shown-only").checked && latest ? new URLSearchParams(latest.range).toString() : "";
-  for (const link of byId("downloads").children) link.search = search;
 }
 
 function redraw() {
@@ -110,20 +130,29 @@ function redraw() {
   const data = [...strips(bins, starts, stepMs), eventMarks(events)];
   const layout = {
     height: height + 44,
-    margin: { l: isNarrow() ? 52 : 64, r: 8, t: 4, b: 40 },
+    margin: margins(),
+    shapes: bins.exclusions.map(excluded),
     showlegend: false,
     hovermode: "closest",
     barmode: "overlay",
     dragmode: matchMedia("(pointer: fine)").matches ? "zoom" : false,
     annotations: [],
-    xaxis: { ...AXIS, type: "date", range: [range.from, range.to], fixedrange: false, anchor: "free", position: 0 },
+    xaxis: {
+      ...AXIS,
+      ...timeTicks(Date.parse(range.from), Date.parse(range.to), isNarrow() ? 4 : 10),
+      type: "date",
+      range: [range.from, range.to],
+      fixedrange: false,
+      anchor: "free",
+      position: 0,
+    },
     yaxis: {
       ...AXIS,
       domain: [1 - STRIP_PX / height, 1],
       range: [0, 3],
       showgrid: false,
       tickvals: [0.5, 1.5, 2.5],
-      ticktext: ["flags", "regime", "events"],
+      ticktext: [_("flags"), _("regime"), _("events")],
       tickfont: { size: 11 },
     },
   };
@@ -144,7 +173,17 @@ function redraw() {
     }),
   );
   showKey(bins.step_s);
-  linkDownloads();
+  fill(byId("exclusions"), bins.exclusions.map(exclusionLine));
+  linkDownloads(range);
+}
+
+function excluded({ from, to }) {
+  const fill = { fillcolor: "rgba(179, 32, 44, 0.13)", line: { color: RED, width: 1, dash: "dot" } };
+  return { type: "rect", x0: from, x1: to, yref: "paper", y0: 0, y1: 1, ...fill };
+}
+
+function exclusionLine({ from, to, reason }) {
+  return element("li", _("Excluded from {from} to {to}: {reason}", { from: moment(from), to: moment(to), reason }));
 }
 
 // An axis is never so fine that the last digit's flicker looks like an event.
@@ -180,14 +219,15 @@ function series({ min, mean, max }, starts, stepMs, scale) {
   };
   const words = (i) =>
     figure(mean[i], 4, scale) +
-    (min[i] < max[i] ? ` (${figure(min[i], 4, scale)} to ${figure(max[i], 4, scale)})` : "");
+    (min[i] < max[i] ? ` (${figure(min[i], 4, scale)} … ${figure(max[i], 4, scale)})` : "") +
+    `<br>${zoned(starts[i])}`;
   const line = {
     x: along((run) => run.map(middle)),
     y: along((run) => run.map((i) => mean[i] * scale)),
     text: along((run) => run.map(words)),
     mode: "lines",
     line: { color: BLUE, width: 1.5 },
-    hovertemplate: "%{text}<br>%{x} UTC<extra></extra>",
+    hoverinfo: "text",
   };
   const alone = runs.filter((run) => run.length === 1).flat();
   const marker = { color: BLUE, size: 3 };
@@ -224,7 +264,7 @@ function strips(bins, starts, stepMs) {
     };
   const regime = (i) => {
     const names = Object.keys(bins.regimes[i]).sort((a, b) => bins.regimes[i][b] - bins.regimes[i][a]);
-    return names.length && { colour: REGIME_COLOURS[names[0]], words: names.join(", ") };
+    return names.length && { colour: REGIME_COLOURS[names[0]], words: names.map(className).join(", ") };
   };
   return [strip(0, starts, stepMs, flags), strip(1, starts, stepMs, regime)];
 }
@@ -242,7 +282,8 @@ function eventMarks(events) {
 }
 
 function showKey(stepS) {
-  const swatches = Object.entries({ ...REGIME_COLOURS, flagged: AMBER }).map(([name, colour]) => {
+  const regimes = Object.entries(REGIME_COLOURS).map(([code, colour]) => [className(code), colour]);
+  const swatches = [...regimes, [_("flagged"), AMBER]].map(([name, colour]) => {
     const swatch = element("i");
     swatch.style.background = colour;
     return element("span", [swatch, name]);
@@ -250,7 +291,8 @@ function showKey(stepS) {
   fill(byId("history-key"), [
     ...swatches.flatMap((swatch) => [swatch, " "]),
     element("br"),
-    `Times are UTC. Lines are means over ${duration(stepS)}, and bands reach to the extremes. `,
-    "f and n leave out unsteady and unresolved results.",
+    _("Times are {zone}. Lines are means over {step}, and bands reach to the extremes.", { zone, step: duration(stepS) }),
+    " ",
+    _("f and n leave out unsteady and unresolved results."),
   ]);
 }

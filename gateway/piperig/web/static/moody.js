@@ -1,32 +1,25 @@
-// The Moody chart: the laws from the gateway, with the steady points and the live point over them.
+// The Moody chart: the laws from the gateway, with a test's points, its fitted curve and the live point over them.
 
-import { get, poll } from "./api.js";
-import { AMBER, AXIS, BLUE, GREY, RED, draw, isNarrow } from "./charts.js";
+import { get } from "./api.js";
+import { AMBER, AXIS, BLUE, GREEN, GREY, RED, asText, draw, isNarrow } from "./charts.js";
 import { byId } from "./dom.js";
-import { figure, moment, uncertain, whole } from "./words.js";
+import { _ } from "./language.js";
+import { zoned } from "./times.js";
+import { className, figure, uncertain, whole } from "./words.js";
 
-const MOST_POINTS = 1000;
 const STEPS = [1, 1.5, 2, 3, 5, 7, 10];
 const SIDE_PX = 48, LETTER_PX = 6;
 
-let points = [], live = null;
+let points = [], curve = null, live = null;
 let background = null, wantedWindow = null;
 
 const hasF = (row) => row?.f > 0 && row.reynolds > 0;
-const isClean = (row) => row.flags.length === 0;
+const isClean = (row) => row.flags.length === 0 && !row.in_doubt?.length;
 
-export function startMoody() {
+export function showFit(steady, fitted) {
   byId("whole-chart").onchange = redraw;
-  poll(
-    () => get("api/points", { limit: MOST_POINTS }),
-    (rows) => {
-      points = rows.filter(hasF);
-      const newest = rows.length === MOST_POINTS ? "the newest " : "";
-      byId("point-count").textContent = `${newest}${points.length} steady point${points.length === 1 ? "" : "s"}`;
-      redraw();
-      return Math.max(3, rows.length / 15);
-    },
-  );
+  [points, curve] = [steady.filter(hasF).reverse(), fitted];
+  redraw();
 }
 
 // A result that is stale is not shown as the live point.
@@ -74,14 +67,16 @@ function redraw() {
   }
   if (!background) return;
   const { data, layout } = structuredClone(background);
-  const flagged = live && !isClean(live);
+  const flagged = live && !isClean(live), used = points.filter((row) => !row.left_out);
   draw(
     byId("moody"),
     [
       ...data.map((law) => (isNarrow() ? { ...law, showlegend: false } : law)),
-      trace("steady", points.filter(isClean), { color: BLUE, size: 8 }),
-      trace("flagged", points.filter((row) => !isClean(row)), { color: AMBER, size: 8, symbol: "diamond-open" }),
-      trace(flagged ? "now, flagged" : "now", live ? [live] : [], {
+      ...fittedCurve(),
+      trace(_("steady"), used.filter(isClean), { color: BLUE, size: 8 }),
+      trace(_("in doubt"), used.filter((row) => !isClean(row)), { color: AMBER, size: 8, symbol: "diamond-open" }),
+      trace(_("left out"), points.filter((row) => row.left_out), { color: GREY, size: 8, symbol: "circle-open" }),
+      trace(flagged ? _("now, flagged") : _("now"), live ? [live] : [], {
         color: flagged ? AMBER : RED,
         size: 16,
         symbol: "circle-open",
@@ -91,7 +86,7 @@ function redraw() {
     {
       ...layout,
       xaxis: { ...layout.xaxis, ...AXIS, minor: { ...layout.xaxis.minor, gridcolor: "#f5f7f8" } },
-      yaxis: { ...layout.yaxis, ...AXIS, automargin: true, title: { text: "Darcy f", standoff: 4 } },
+      yaxis: { ...layout.yaxis, ...AXIS, automargin: true, title: { text: _("Darcy f"), standoff: 4 } },
       annotations: [...layout.annotations, ...zoneNames(layout)],
       legend: { ...layout.legend, itemclick: false, itemdoubleclick: false, font: { size: 11 } },
       margin: { l: SIDE_PX, r: SIDE_PX, t: 28, b: 42 },
@@ -99,12 +94,23 @@ function redraw() {
   );
 }
 
+// Colebrook-White with the fitted ks, over a band for its interval.
+function fittedCurve() {
+  if (!curve) return [];
+  const along = (y, more) => ({ x: curve.reynolds, y, mode: "lines", line: { width: 0 }, hoverinfo: "skip", ...more });
+  const band = { showlegend: false, fill: "tonexty", fillcolor: "rgba(20, 108, 54, 0.13)" };
+  return [
+    ...(curve.f_upper ? [along(curve.f_lower, { showlegend: false }), along(curve.f_upper, band)] : []),
+    along(curve.f, { name: _("fitted"), line: { color: GREEN, width: 2 } }),
+  ];
+}
+
 // Each regime is named along the foot of the chart, where it has the room. Positions are logarithms.
 function zoneNames({ shapes: [transition], xaxis: { range } }) {
   const within = (reynolds) => Math.min(Math.max(Math.log10(reynolds), range[0]), range[1]);
   const edges = [range[0], within(transition.x0), within(transition.x1), range[1]];
   const pxPerDecade = (byId("moody").clientWidth - 2 * SIDE_PX) / (range[1] - range[0]);
-  return ["laminar", "transitional", "turbulent"].flatMap((text, i) => {
+  return ["laminar", "transitional", "turbulent"].map(className).flatMap((text, i) => {
     if ((edges[i + 1] - edges[i]) * pxPerDecade < LETTER_PX * text.length) return [];
     const place = { x: (edges[i] + edges[i + 1]) / 2, y: 0, yref: "paper", yanchor: "bottom" };
     return { ...place, text, showarrow: false, font: { size: 11, color: GREY } };
@@ -124,8 +130,9 @@ function trace(name, rows, marker) {
       [
         `f ${uncertain(row.f, row.f_u95).join(" ")}`,
         `Re ${whole(row.reynolds)}, ${figure(row.flow_m3s, 4, 1000)} L/s`,
-        `${moment(row.time)} UTC`,
-        ...row.flags,
+        zoned(row.time),
+        ...new Set([...row.flags, ...(row.in_doubt ?? [])]),
+        asText(row.left_out ?? ""),
       ].join("<br>"),
     ),
   };

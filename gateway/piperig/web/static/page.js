@@ -1,12 +1,16 @@
 // Starts the page's parts, and keeps the present up to date.
 
+import { refreshAnswer, startAnswer } from "./answer.js";
 import { get, poll } from "./api.js";
+import { linkDownloads, startDownloads } from "./downloads.js";
 import { startEvents } from "./events.js";
 import { startHealth } from "./health.js";
-import { startHistory } from "./history.js";
-import { showLivePoint, startMoody } from "./moody.js";
+import { showTest, startHistory } from "./history.js";
+import { showLivePoint } from "./moody.js";
 import { showLost, showNow, showRig } from "./now.js";
 import { showProfile } from "./profile.js";
+import { chosenName, openTest, startTests } from "./tests.js";
+import { setZone } from "./times.js";
 
 const EVERY_S = 2;
 const LOST_AFTER_S = 8;
@@ -27,17 +31,26 @@ function show(answer) {
   const first = !present;
   const { rig, now } = (present = answer);
   heardMs = Date.now();
+  setZone(rig.timezone);
   showRig(rig);
   showNow(rig, now);
   showProfile(rig, now.result);
-  showLivePoint(now.stale ? null : now.result);
+  showLivePoint(now.stale || openTest()?.end ? null : now.result);
   if (first) {
-    startMoody();
+    startTests(showOpenTest);
+    startAnswer(chosenName, null);
+    startDownloads();
     startEvents();
     startHistory(() => present);
     startHealth(() => present);
   }
   return EVERY_S;
+}
+
+function showOpenTest(test, byHand) {
+  refreshAnswer();
+  linkDownloads();
+  if (byHand) showTest(test);
 }
 
 // By the clock, not by a failed request: one may hang, and a phone may wake with yesterday on its screen.

@@ -1,34 +1,50 @@
-// Numbers, times and flags as people read them.
+// Numbers, classes and flags as people read them.
+
+import { _ } from "./language.js";
 
 export const NONE = "–";
 
 export const FLAGS = {
-  "unsteady": "the flow or the loss is changing",
-  "unresolved": "the loss is within its uncertainty of zero",
-  "no-flow-reading": "the flowmeter gives no reading",
-  "sensor-fault": "a sensor gives nothing usable",
-  "reverse-flow": "the water runs backwards",
-  "weir-range": "the weir is outside its formula's range",
-  "meter-range": "the flowmeter is outside its calibration or its range",
-  "time-uncertain": "the time is in doubt",
-  "not-joined": "heads and flow may be of different moments",
-  "averaged": "a node averaged several periods",
-  "two-boards": "two boards use one node's name; these readings are the first one's",
-  "negative-loss": "energy rises downstream; look for air or a missing zero",
-  "no-flow": "the water is at rest",
-  "below-cutoff": "the meter reads nothing, but the heads differ",
-  "temperature-assumed": "the temperature was not measured",
-  "unknown-fitting": "the loss includes a fitting without K",
-  "surcharged": "the pipe is full at a tap",
-  "dry": "a tap has no measurable depth",
-  "hydraulic-jump": "a jump lies within the reach",
-  "frozen": "a sensor repeats one reading to the last digit",
-  "saturated": "a sensor is at the end of its range",
-  "off-grade-line": "the taps do not lie on one grade line",
-  "tap-left-out": "the result rests on the other taps",
-  "curved-surface": "the surface curves too much between the taps",
-  "through-critical": "the flow passes critical within the reach",
+  "unsteady": _("the flow or the loss is changing"),
+  "unresolved": _("the loss is within its uncertainty of zero"),
+  "no-flow-reading": _("the flowmeter gives no reading"),
+  "sensor-fault": _("a sensor gives nothing usable"),
+  "reverse-flow": _("the water runs backwards"),
+  "weir-range": _("the weir is outside its formula's range"),
+  "meter-range": _("the flowmeter is outside its calibration or its range"),
+  "time-uncertain": _("the time is in doubt"),
+  "not-joined": _("heads and flow may be of different moments"),
+  "averaged": _("a node averaged several periods"),
+  "two-boards": _("two boards use one node's name; these readings are the first one's"),
+  "negative-loss": _("energy rises downstream; look for air or a missing zero"),
+  "no-flow": _("the water is at rest"),
+  "below-cutoff": _("the meter reads nothing, but the heads differ"),
+  "temperature-assumed": _("the temperature was not measured"),
+  "unknown-fitting": _("the loss includes a fitting without K"),
+  "surcharged": _("the pipe is full at a tap"),
+  "dry": _("a tap has no measurable depth"),
+  "hydraulic-jump": _("a jump lies within the reach"),
+  "frozen": _("a sensor repeats one reading to the last digit"),
+  "saturated": _("a sensor is at the end of its range"),
+  "off-grade-line": _("the taps do not lie on one grade line"),
+  "tap-left-out": _("the result rests on the other taps"),
+  "curved-surface": _("the surface curves too much between the taps"),
+  "through-critical": _("the flow passes critical within the reach"),
 };
+
+const CLASSES = {
+  "no-flow": _("no flow"),
+  "laminar": _("laminar"),
+  "transitional": _("transitional"),
+  "turbulent": _("turbulent"),
+  "subcritical": _("subcritical"),
+  "critical": _("critical"),
+  "supercritical": _("supercritical"),
+  "full": _("full"),
+  "pressurised": _("pressurised"),
+  "free-surface": _("free surface"),
+};
+export const className = (code) => CLASSES[code] ?? code;
 
 export const REGIME_COLOURS = {
   "no-flow": "#9aa3ab",
@@ -47,6 +63,8 @@ export const whole = (value) =>
 export const figure = (value, digits = 4, scale = 1) =>
   value == null ? NONE : (value * scale).toFixed(decimals(value * scale, digits));
 
+export const bore = (metres) => String(Number((metres * 1000).toPrecision(6)));
+
 // The uncertainty to two digits, and the value to the same place.
 export function uncertain(value, u95, scale = 1) {
   if (value == null) return [NONE, ""];
@@ -59,9 +77,5 @@ export function duration(seconds) {
   if (seconds < 120) return `${Number(seconds.toFixed(seconds < 1 ? 1 : 0))} s`;
   if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
   if (seconds < 172800) return `${Math.round(seconds / 3600)} h`;
-  return `${whole(seconds / 86400)} days`;
+  return _("{count} days", { count: whole(seconds / 86400) });
 }
-
-export const moment = (iso) => iso.slice(0, 19).replace("T", " ");
-
-export const secondsBetween = (earlier, later) => Math.max(Date.parse(later) - Date.parse(earlier), 0) / 1000;

@@ -1,0 +1,64 @@
+"""Whether the present flow has been held long enough to be a steady point."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from piperig.analysis.results import Flag, Readings, compute
+from piperig.analysis.steady.points import steady_readings
+from piperig.analysis.steady.series import stretches
+from piperig.journal import Journal
+from piperig.rig import Setup
+
+_LOOK_BACK = 15  # shortest plateaus
+_FEWEST_ROWS, _MOST_ROWS = 30, 10_000
+_AT_REST = np.uint32(Flag.NO_FLOW | Flag.BELOW_CUTOFF)
+
+
+@dataclass(frozen=True)
+class Hold:
+    state: str  # "point", "settling", "at-rest", or "unknown" without a reading of the flow
+    needed_s: float
+    held_s: float = 0.0  # within the tolerance of the present flow, as far back as was looked
+    flow_m3s: float | None = None
+
+
+def holding(journal: Journal, now_ms: int) -> Hold:
+    """By the usual search for points, over the last minutes alone."""
+    setup = journal.settings.at(now_ms - 1)
+    rig, needed_s = setup.rig, setup.rig.steady.duration
+    rows = min(max(math.ceil(_LOOK_BACK * needed_s / rig.general.period), _FEWEST_ROWS), _MOST_ROWS)
+    recent = stretches(journal, now_ms - rows * rig.period_ms, now_ms, rows=4 * _MOST_ROWS, live_flags=False)
+    last = next(reversed(list(recent)), None)
+    slack_s = max(needed_s / 2, 2 * rig.general.period)
+    if last is None or last.setup != setup or _end(last.readings) < now_ms / 1000 - slack_s:
+        return Hold("unknown", needed_s)
+    readings = last.readings
+    hold = _by_the_flow(readings, setup)
+    if hold.state == "settling" and hold.held_s >= needed_s:
+        points = steady_readings([readings], rig, len(readings) + 1, extremes=False)
+        if len(points) and _end(points) >= _end(readings) - slack_s:
+            return Hold("point", needed_s, hold.held_s, hold.flow_m3s)
+    return hold
+
+
+def _end(readings: Readings) -> float:
+    return float(readings.time[-1] + readings.duration[-1])
+
+
+def _by_the_flow(readings: Readings, setup: Setup) -> Hold:
+    results, steady = compute(readings, setup), setup.rig.steady
+    known = np.isfinite(results.numbers["flow_m3s"])
+    width = min(max(round(steady.duration / setup.rig.general.period / 4), 1) | 1, len(readings))
+    if not known[-width - 2 :].any():
+        return Hold("unknown", steady.duration)
+    flows, times = results.numbers["flow_m3s"][known], results.time[known]
+    if (results.flags[known][-width:] & _AT_REST != 0).mean() > 0.5:
+        return Hold("at-rest", steady.duration, flow_m3s=0.0)
+    smooth = np.median(sliding_window_view(np.pad(flows, (width - 1, 0), "edge"), width), axis=1)
+    noise = np.median(np.abs(flows - smooth))  # a noisy meter must not look for ever unsettled
+    strays = np.abs(smooth - smooth[-1]) > max(steady.tolerance * abs(smooth[-1]), 6 * noise)
+    since = times[max(np.flatnonzero(strays)[-1] + 1 - width // 2, 0) if strays.any() else 0]
+    return Hold("settling", steady.duration, round(_end(readings) - float(since), 1), float(smooth[-1]))

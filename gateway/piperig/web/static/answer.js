@@ -1,0 +1,137 @@
+// The answer so far: the open test's ks, n and C, its findings and points, and what to do next.
+
+import { get, poll } from "./api.js";
+import { byId, button, element, fill } from "./dom.js";
+import { _ } from "./language.js";
+import { showFit } from "./moody.js";
+import { moment, zone } from "./times.js";
+import { NONE, duration, figure, uncertain, whole } from "./words.js";
+
+const PATIENCE_MS = 300000; // the first search of a long journal
+const CORE_SHARE = 0.003; // of the gateway's, for asking again unprompted
+const HOLD_EVERY_S = 4;
+const NEWEST_POINTS = 100;
+const WORTH_A_POINT = 0.03; // of the interval's width
+
+let answer = null, hold = null, onExclude = null;
+export let refreshAnswer = () => {};
+
+// `openTest` gives a test's name, or nothing for the latest. `exclude` is null on a read-only page.
+export function startAnswer(openTest, exclude) {
+  onExclude = exclude;
+  refreshAnswer = poll(
+    () => get("api/answer", openTest() ? { test: openTest() } : {}, PATIENCE_MS),
+    (fresh) => {
+      answer = fresh;
+      show();
+      return Math.min(Math.max(fresh.cost_s / CORE_SHARE, 4), 180);
+    },
+  );
+  poll(
+    () => get("api/hold"),
+    (fresh) => {
+      const moved = Math.abs(fresh.flow_m3s / hold?.flow_m3s - 1) > 0.05;
+      const pointChanged = hold && (fresh.state === "point") !== (hold.state === "point");
+      if (pointChanged || (fresh.state === "point" && moved)) refreshAnswer();
+      hold = fresh;
+      showHold();
+      return fresh.state === "settling" && fresh.held_s < 5 * fresh.needed_s ? HOLD_EVERY_S / 2 : HOLD_EVERY_S;
+    },
+  );
+}
+
+function show() {
+  const { test, lack, points, curve } = answer, fit = answer.fit ?? {};
+  fill(byId("answer-title"), test.end ? _("The answer") : _("The answer so far"));
+  const counts = { test: test.name, used: fit.usable_points ?? 0, all: points.length };
+  fill(byId("answer-about"), _("{test}: {used} of {all} points used", counts));
+  estimate("fit-ks", ...roughness(fit), fit.ks_in_doubt || fit.poor);
+  estimate("fit-n", ...uncertain(fit.n, fit.n_u95), fit.n_in_doubt);
+  estimate("fit-c", ...uncertain(fit.hw_c, fit.hw_c_u95), fit.hw_c_in_doubt);
+  fill(byId("lack"), lack ?? "");
+  showFindings(fit);
+  showHold();
+  showPoints(points);
+  showFit(points, curve);
+}
+
+function roughness({ ks_m, ks_u95_m, ks_lower_m, ks_upper_m, smooth }) {
+  const mm = (size) => uncertain(size, ks_u95_m, 1000)[0];
+  const withUnit = (number) => [number, element("small", " mm")];
+  if (smooth && ks_upper_m == null) return [_("smooth"), ""];
+  if (smooth) return [withUnit(`< ${figure(ks_upper_m, 2, 1000)}`), _("Smooth, within its uncertainty")];
+  if (ks_m == null) return [NONE, answer.fit ? _("No turbulent point gives it yet") : ""];
+  if (ks_upper_m == null) return [withUnit(mm(ks_m)), _("no uncertainty given")];
+  return [withUnit(mm(ks_m)), _("{low} to {high} mm, at 95 %", { low: mm(ks_lower_m), high: mm(ks_upper_m) })];
+}
+
+function estimate(id, value, detail, inDoubt) {
+  const [, number, below] = byId(id).children;
+  fill(number, value);
+  fill(below, detail);
+  byId(id).classList.toggle("flagged", Boolean(inDoubt) && value !== NONE);
+}
+
+function showFindings({ findings = [], in_doubt = [], warnings = [], notes = [] }) {
+  const item = ({ code, message }) => element("li", message, in_doubt.includes(code) ? "warning" : "remark");
+  fill(byId("findings"), findings.map(item));
+  const others = [...warnings, ...notes].filter((words) => !findings.some(({ message }) => message === words));
+  byId("cautions").hidden = !others.length;
+  fill(byId("cautions-title"), _("To read before publishing ({count})", { count: others.length }));
+  fill(byId("cautions-list"), others.map((words) => element("li", words)));
+}
+
+function showHold() {
+  byId("advice").hidden = !hold || !answer || Boolean(answer.test.end);
+  if (byId("advice").hidden) return;
+  byId("hold").dataset.state = hold.state;
+  fill(byId("hold-words"), holdWords(hold));
+  byId("hold-bar").hidden = hold.state !== "settling";
+  byId("hold-bar").value = Math.min(hold.held_s / hold.needed_s, 0.95);
+  fill(byId("next-flow"), nextFlowWords(answer.next_flow));
+}
+
+function holdWords({ state, held_s, needed_s, flow_m3s }) {
+  const blanks = { flow: figure(flow_m3s, 3, 1000), held: duration(held_s), needed: duration(needed_s) };
+  if (state === "point") return _("{flow} L/s has been held long enough to be a point.", blanks);
+  if (state === "at-rest") return _("The water is at rest, which gives no point.");
+  if (state === "unknown") return _("There is no reading of the flow just now.");
+  if (held_s < needed_s) return _("Keep {flow} L/s: held for {held} of the {needed} that a point needs.", blanks);
+  return _("Keep {flow} L/s: held for {held}, but the flow or the loss has not settled.", blanks);
+}
+
+function nextFlowWords(next) {
+  if (!next) return "";
+  const blanks = { flow: Number((1000 * next.flow_m3s).toPrecision(2)), percent: whole(100 * next.narrowing) };
+  if (next.narrowing == null) return _("ks needs turbulent flow. Try {flow} L/s next.", blanks);
+  if (next.narrowing >= WORTH_A_POINT) {
+    return _("Best next flow: {flow} L/s, if the rig can give it. It would narrow ks by about {percent} %.", blanks);
+  }
+  return [_("One more point would hardly narrow ks. It would do most at {flow} L/s.", blanks), " ", answer.budget];
+}
+
+function showPoints(points) {
+  byId("points-panel").hidden = !points.length;
+  const newest = points.length > NEWEST_POINTS ? _("the newest {count}", { count: NEWEST_POINTS }) : "";
+  fill(byId("points-about"), [zone, newest].filter(Boolean).join("; "));
+  const headings = [_("Point"), _("Flow, L/s"), _("Darcy f"), _("Manning n"), "Re", _("Start"), _("Held"), "", ""];
+  const rows = points.slice(-NEWEST_POINTS).reverse().map((point) => {
+    const start = Date.parse(point.time), end = start + 1000 * point.duration_s;
+    const exclude = onExclude && !point.left_out ? button(_("Exclude"), () => onExclude(start, end), "link") : "";
+    const cells = [
+      whole(point.point),
+      figure(point.flow_m3s, 4, 1000),
+      uncertain(point.f, point.f_u95).join(" "),
+      uncertain(point.n, point.n_u95).join(" "),
+      whole(point.reynolds),
+      moment(start),
+      duration(point.duration_s),
+    ];
+    const remark = point.left_out
+      ? _("Left out: {reason}", { reason: point.left_out })
+      : [...new Set([...point.in_doubt, ...point.flags])].join(", ");
+    const all = [...cells.map((cell) => element("td", cell)), element("td", remark, "words"), element("td", exclude)];
+    return element("tr", all, point.left_out ? "left-out" : remark && "doubtful");
+  });
+  fill(byId("points"), [element("tr", headings.map((words) => element("th", words))), ...rows]);
+}

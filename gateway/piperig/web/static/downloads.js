@@ -1,0 +1,42 @@
+// Downloads. Most are fetched by the page, which can then say that one is being made, or why it was not.
+
+import { byId, element, fill } from "./dom.js";
+import { _ } from "./language.js";
+import { openTest } from "./tests.js";
+
+let shownRange = null;
+
+export function startDownloads() {
+  byId("shown-only").onchange = () => linkDownloads();
+  for (const link of document.querySelectorAll("a[data-status]")) link.onclick = fetchIt;
+}
+
+export function linkDownloads(range = shownRange) {
+  shownRange = range;
+  const test = openTest(), within = byId("shown-only").checked ? range : {};
+  const search = new URLSearchParams({ ...(test && { test: test.name }), ...within });
+  for (const link of byId("downloads").children) link.search = search;
+  fill(byId("download-about"), test?.name ?? "");
+}
+
+async function fetchIt(click) {
+  click.preventDefault();
+  const link = click.currentTarget, status = byId(link.dataset.status);
+  const say = (words, className) => fill(status, words && element("p", words, className));
+  if (link.ariaBusy === "true") return;
+  link.ariaBusy = "true";
+  say(_("Making the file…"), "quiet");
+  try {
+    const reply = await fetch(link.href);
+    if (!reply.ok) return say((await reply.json()).error, "warning");
+    const download = decodeURIComponent(reply.headers.get("content-disposition").split("''")[1]);
+    const href = URL.createObjectURL(await reply.blob());
+    Object.assign(element("a"), { href, download }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60000);
+    say("");
+  } catch {
+    say(_("The gateway does not answer. Try again."), "warning");
+  } finally {
+    link.ariaBusy = "false";
+  }
+}

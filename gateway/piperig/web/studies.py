@@ -1,0 +1,67 @@
+"""The answer so far. It is the very study that `piperig analyse` makes, so the two cannot differ."""
+
+import dataclasses
+import time
+from typing import Any
+
+import numpy as np
+
+from piperig import hydraulics
+from piperig.analysis.steady import Progress
+from piperig.analysis.study import Study, study_of_journal
+from piperig.analysis.study.next_flow import next_flow
+from piperig.errors import UserError
+from piperig.journal import Journal
+from piperig.outputs.study_data import fit_object
+from piperig.web import query as asked
+from piperig.web.answers import Json, test_row
+from piperig.web.query import Query
+
+_SHOWN = (
+    *("point", "time", "duration_s", "flow_m3s", "reynolds", "head_loss_m", "f", "f_u95", "n", "n_u95"),
+    *("flags", "in_doubt", "left_out"),
+)
+_CURVE_BEYOND = 2.0  # times the points' own range of Re
+
+
+def fit(journal: Journal, query: Query, progress: Progress) -> Json:
+    asked.refuse_others(query, "test")
+    test = journal.tests.named(query.get("test"))
+    return fit_object(study_of_journal(journal, test.start_ms, test.end_ms, progress=progress))
+
+
+def answer(journal: Journal, query: Query, progress: Progress) -> Json:
+    """All that the page shows of a test. To have no points yet is no mistake, and ``lack`` says why."""
+    asked.refuse_others(query, "test")
+    test, began_s = journal.tests.named(query.get("test")), time.thread_time()
+    found: dict[str, Any] = {"fit": None, "lack": None, "points": [], "curve": None, "next_flow": None}
+    try:
+        study = study_of_journal(journal, test.start_ms, test.end_ms, progress=progress)
+    except UserError as lack:
+        found["lack"] = str(lack)
+    else:
+        advice = next_flow(study) if test.end_ms is None else None
+        found |= {
+            "fit": fit_object(study),
+            "points": [{name: row[name] for name in _SHOWN} for row in study.rows()],
+            "curve": _curve(study),
+            "next_flow": advice and dataclasses.asdict(advice),
+            "budget": study.budget.summary,
+        }
+    return {"test": test_row(journal, test), **found, "cost_s": round(time.thread_time() - began_s, 3)}
+
+
+def _curve(study: Study) -> Json | None:
+    """Colebrook-White with the fitted ks, and with the ends of its interval."""
+    if not (ks := study.fit.ks) or not study.evidence:
+        return None
+    rows = study.evidence.turbulent
+    reynolds, diameter = study.evidence["reynolds"][rows], study.evidence.hydraulic_diameter[rows]
+    lowest = max(reynolds.min() / _CURVE_BEYOND, study.rig.regimes.turbulent_above)
+    along, order = np.geomspace(lowest, reynolds.max() * _CURVE_BEYOND, 40), np.argsort(reynolds)
+    diameters = np.interp(along, reynolds[order], diameter[order])  # it varies in a part-full pipe
+    lines = {"f": ks.best, "f_lower": ks.lower, "f_upper": ks.upper}
+    return {"reynolds": along.round().tolist()} | {
+        name: None if size is None else hydraulics.colebrook_f(along, size / diameters).round(7).tolist()
+        for name, size in lines.items()
+    }
