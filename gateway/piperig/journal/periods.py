@@ -10,6 +10,18 @@ from piperig.times import shown_time
 Period = tuple[int | None, int | None]  # None is no limit
 
 
+def chosen_test(journal: Journal, name: str | None, start_ms: int | None, end_ms: int | None) -> Test:
+    """Without a name, the latest that reaches into the range. Raises `UserError`."""
+    found = journal.tests.named(name)
+    if reason := why_outside(journal, start_ms, end_ms):
+        raise UserError(reason)
+    if name is not None:
+        return found
+    if not (reached := [test for test in journal.tests.all() if test.overlaps(start_ms, end_ms)]):
+        raise UserError(_("No test ran in that time."))
+    return reached[-1]
+
+
 def period_of(journal: Journal, test: str | None, start_ms: int | None, end_ms: int | None) -> Period:
     """Without a test, the range as it is. Raises `UserError` if none of it lies in the test."""
     if test is None:

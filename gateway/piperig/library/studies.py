@@ -49,8 +49,8 @@ class Request:
                     "to correct that, use piperig apply."
                 )
             with Journal(Path(self.data)) as journal:
-                start_ms, end_ms = self._period(journal)
-                return study_of_journal(journal, start_ms, end_ms, method, progress)
+                start_ms, end_ms = period(self.start, self.end)
+                return study_of_journal(journal, start_ms, end_ms, method, progress, test=self.test)
         if self.rig is None:
             raise UserError("Sheets need the pipe's bore and its taps' positions. Add --rig FILE.")
         if self.start is not None or self.end is not None:
@@ -65,11 +65,7 @@ class Request:
         if self.data is None:
             return Record()
         with Journal(Path(self.data)) as journal:
-            return Record.of(journal, *self._period(journal))
-
-    def _period(self, journal: Journal) -> tuple[int | None, int | None]:
-        asked = period(self.start, self.end)
-        return asked if self.test is None else journal.tests.named(self.test).within(*asked)
+            return Record.of(journal, *period(self.start, self.end), self.test)
 
 
 def period(start: Time, end: Time) -> tuple[int | None, int | None]:

@@ -63,7 +63,7 @@ def start_test(
     begins_ms = first_ms(journal, test)
     said = _("Test {test} begins at {time}.", test=test.name, time=shown_time(begins_ms))
     ended = [_("Test {test} ends then.", test=cut.name)] if cut and not replaced else []
-    told = " ".join([_("Test {test} begins.", test=test.name), in_words(changes)]).strip()
+    told = _("Test {test} begins.", test=test.name)
     done = [_("Stored."), *(about_influxdb(journal) if past else ())]
     if rig_file and following is None:
         done += about_the_service(journal, old, rig, rig_file)

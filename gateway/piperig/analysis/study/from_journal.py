@@ -8,7 +8,7 @@ from piperig.analysis.study.assembly import READING_SHARE, part_of, study_of_poi
 from piperig.analysis.study.model import Method, Study
 from piperig.errors import UserError
 from piperig.journal import Exclusion, Journal, Test, reason_for
-from piperig.journal.periods import period_of, why_outside
+from piperig.journal.periods import chosen_test, period_of
 from piperig.language import _
 from piperig.rig import Rig
 
@@ -26,17 +26,22 @@ def study_of_journal(
 
     Without a name, the test is the latest that reaches into the range.
     """
-    chosen, others = _choose(journal, test, start_ms, end_ms)
+    chosen, whole = chosen_test(journal, test, start_ms, end_ms), start_ms is None and end_ms is None
     period = period_of(journal, chosen.name, start_ms, end_ms)
+    others = [one.name for one in journal.tests.all() if one != chosen and one.overlaps(start_ms, end_ms)]
+    hint = (
+        [_("For another test, use --test: {names}.", names=", ".join(others))] if others and not test else []
+    )
     found = steady_points(journal, *period, part_of(progress, 0, READING_SHARE))
     if not found:
-        whole = start_ms is None and end_ms is None
-        raise UserError(" ".join([_no_point(chosen, journal.settings.last_of(chosen).rig, whole), *others]))
+        raise UserError(" ".join([_no_point(chosen, journal.settings.last_of(chosen).rig, whole), *hint]))
     exclusions = journal.settings.exclusions(*period)
     study = study_of_test(found, exclusions, method, part_of(progress, READING_SHARE, 1))
-    return replace(
-        study, sources=(journal.folder.resolve().name,), notes=(*others, *study.notes), test=chosen
-    )
+    warnings = study.warnings
+    if hint and not whole:
+        spanned = _("That time holds several tests, and only test {test} is analysed.", test=chosen.name)
+        warnings = (" ".join([spanned, *hint]), *warnings)
+    return replace(study, sources=(journal.folder.resolve().name,), warnings=warnings, test=chosen)
 
 
 def study_of_test(
@@ -64,27 +69,6 @@ def study_of_test(
         )
         warnings = (earlier, *warnings)
     return replace(study, warnings=warnings, exclusions=tuple(exclusions))
-
-
-def _choose(
-    journal: Journal, name: str | None, start_ms: int | None, end_ms: int | None
-) -> tuple[Test, list[str]]:
-    """The test, and what to say of those that were passed over."""
-    chosen = journal.tests.named(name)
-    if reason := why_outside(journal, start_ms, end_ms):
-        raise UserError(reason)
-    if name is not None:
-        return chosen, []
-    reached = [test for test in journal.tests.all() if test.overlaps(start_ms, end_ms)]
-    if not reached:
-        raise UserError(_("No test ran in that time. See piperig test list."))
-    *others, chosen = reached
-    passed = _(
-        "This is test {test}. For another, use --test: {others}.",
-        test=chosen.name,
-        others=", ".join(test.name for test in others),
-    )
-    return chosen, [passed] * bool(others)
 
 
 def _no_point(test: Test, rig: Rig, whole: bool) -> str:

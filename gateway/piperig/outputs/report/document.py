@@ -16,7 +16,13 @@ from piperig.language import _, current_language
 from piperig.outputs.report import tables
 from piperig.outputs.report.charts import Chart, charts_of
 from piperig.outputs.report.markup import Html, bullets, join, section, tag
-from piperig.outputs.report.record import Record, events_section, settings_section
+from piperig.outputs.report.record import (
+    Record,
+    about_the_test,
+    events_section,
+    exclusions_section,
+    settings_section,
+)
 from piperig.outputs.report.shown import Shown, date_text
 from piperig.times import shown_time
 
@@ -26,11 +32,12 @@ _HERE = Path(__file__).parent
 def report_html(study: Study, record: Record) -> str:
     shown = Shown.of(study)
     charts = charts_of(shown, record.notes)
-    title = _("Friction test: {name}", name=study.rig.name)
+    title = _("Friction test: {name}", name=study.test.name if study.test else study.rig.name)
     return web_page(
         title,
         charts,
         _introduction(shown),
+        about_the_test(study),
         tables.results_section(study),
         section("Read before publishing", bullets(study.warnings), class_="warnings"),
         section("How the sheets were read", bullets(study.notes)),
@@ -39,6 +46,7 @@ def report_html(study: Study, record: Record) -> str:
         tables.reaches_section(study),
         tables.laws_section(study),
         tables.points_section(shown),
+        exclusions_section(study),
         events_section(record),
         settings_section(study, record),
     )

@@ -8,32 +8,75 @@ from typing import Any
 
 from piperig.analysis.diagnosis.cautions import named
 from piperig.analysis.study import Study
-from piperig.journal import Event, Journal
-from piperig.journal.settings import Setting, in_force
-from piperig.outputs.report.markup import Html, section, table, tag
+from piperig.journal import Event, Journal, reason_for
+from piperig.journal.changes import SETTING, UNDO
+from piperig.journal.exclusions import EXCLUSION
+from piperig.journal.periods import chosen_test
+from piperig.journal.setups import as_held
+from piperig.journal.tests import TEST
+from piperig.journal.versions import Setting, in_force, moments
+from piperig.language import _
+from piperig.outputs.report.markup import Html, bullets, section, table, tag
 from piperig.outputs.report.shown import date_text
 from piperig.rig import Setup
 from piperig.rig.corrections import CALIBRATION, ZERO, Calibration, Zero
 from piperig.rig.differences import PRIVATE_KEYS, SHOWN_TABLES
+from piperig.times import clock_time, zone_name
 
 _MOST_EVENTS = 20  # of one kind; every note is listed
 
 
 @dataclass(frozen=True)
 class Record:
-    """A journal's settings, and its events of the report's period. Sheets have neither."""
+    """A journal's settings, and its events of the report's test and period. Sheets have neither."""
 
     settings: Sequence[Setting] = ()
     events: Sequence[Event] = ()
 
     @classmethod
-    def of(cls, journal: Journal, start_ms: int | None, end_ms: int | None) -> "Record":
+    def of(
+        cls, journal: Journal, start_ms: int | None, end_ms: int | None, test: str | None = None
+    ) -> "Record":
+        """Without what was undone, and what the report says elsewhere or is of the changeover of pipes."""
         with journal.reading():
-            return cls(journal.settings.history(), journal.events.during(start_ms, end_ms))
+            found = chosen_test(journal, test, start_ms, end_ms)
+            undone = {
+                event.id for change in journal.changes.all() if change.undone for event in change.events
+            }
+            events = [
+                event
+                for event in journal.changes.events_of(found, start_ms, end_ms)
+                if event.id not in undone
+                and event.kind not in (TEST, EXCLUSION, UNDO)
+                and (event.kind, event.time_ms) != (SETTING, found.start_ms)
+            ]
+            return cls(as_held(journal.settings.history()), events)
 
     @property
     def notes(self) -> list[Event]:
         return [event for event in self.events if event.kind == "note"]
+
+
+def about_the_test(study: Study) -> Html:
+    if (test := study.test) is None:
+        return Html()
+    said = [
+        *([_("Material: {text}", text=test.material)] if test.material else []),
+        *([_("Operator: {text}", text=test.operator)] if test.operator else []),
+        *(_("Remark: {text}", text=remark) for remark in test.remarks),
+    ]
+    return bullets(said)
+
+
+def exclusions_section(study: Study) -> Html:
+    spans = list(zip(study.points.time.tolist(), study.points.numbers["duration_s"].tolist(), strict=True))
+    rows = []
+    for one in study.exclusions:
+        places = [place for place, span in enumerate(spans) if reason_for([one], *span)]
+        numbers = named(places).partition(" ")[2] if places else "-"
+        rows.append((clock_time(one.start_ms), clock_time(one.end_ms), numbers, one.reason))
+    header = _("From, {zone}", zone=zone_name()), _("To"), _("Points"), _("Reason")
+    return section(_("Left out of the fits"), table(header, rows, class_="log"))
 
 
 def events_section(record: Record) -> Html:
@@ -69,7 +112,7 @@ def settings_section(study: Study, record: Record) -> Html:
         words += "".join(f" It had lapsed for {name} at {named(those)}." for name, those in lapses.items())
         since = "the start" if setting.holds_from_ms is None else date_text(setting.holds_from_ms / 1000)
         rows.append((since, named(places).partition(" ")[2], words))
-    corrections = [correction for _, setup in study.setups for correction in setup.corrections.values()]
+    corrections = [correction for _start, setup in study.setups for correction in setup.corrections.values()]
     usual_drift = rig.zero.drift is None and any(each.zeroed_at is not None for each in corrections)
     return section(
         "Settings and calibrations",
@@ -92,7 +135,7 @@ def settings_section(study: Study, record: Record) -> Html:
 
 def _used(study: Study, history: Sequence[Setting]) -> list[tuple[Setting, list[int], dict[str, list[int]]]]:
     """The settings that hold for any point, each with the places of its points, and of each cell's lapse."""
-    changes = sorted({s.holds_from_ms for s in history if s.holds_from_ms is not None})
+    changes = moments(history)
     spans: dict[int, list[int]] = {}
     for place, time in enumerate(study.points.time.tolist() if history else ()):
         spans.setdefault(bisect.bisect_right(changes, round(time * 1000)), []).append(place)
@@ -100,18 +143,23 @@ def _used(study: Study, history: Sequence[Setting]) -> list[tuple[Setting, list[
     for passed, places in spans.items():
         setup = next(setup for start, setup in reversed(study.setups) if start <= places[0])
         for setting in in_force(history, changes[passed - 1] if passed else None).values():
-            _, held, lapses = found.setdefault(id(setting), (setting, [], {}))
+            _same, held, lapses = found.setdefault(id(setting), (setting, [], {}))
             held += places
             for name in _lapsed(setting, setup):
                 lapses.setdefault(name, []).extend(places)
-    return list(found.values())
+    # A calibration that corrects none of the points is of a cell that this test never had.
+    return [
+        (setting, held, lapses)
+        for setting, held, lapses in found.values()
+        if setting.kind != CALIBRATION or held not in lapses.values()
+    ]
 
 
 def _lapsed(setting: Setting, setup: Setup) -> list[str]:
-    """The cells that a zero or a calibration no longer corrects, as they were moved or rewired since."""
+    """The cells that a zero or a calibration no longer corrects, as they were moved or changed since."""
     if setting.kind == CALIBRATION:
         cell = Calibration.model_validate(setting.value).cell
-        return [] if cell.name_in(setup.rig) else [cell.name]
+        return [] if cell.name_in(setup.rig) in setup.calibrated else [cell.name]
     zeroed = {name for name, correction in setup.corrections.items() if correction.zeroed_at is not None}
     cells = Zero.model_validate(setting.value).cells if setting.kind == ZERO else ()
     return [cell.name for cell in cells if cell.name_in(setup.rig) not in zeroed]
