@@ -48,7 +48,7 @@ class BrokerLink:
         self.ready = threading.Event()
         self.first_try = threading.Event()  # set once it has connected, or failed to
         self.problem = "not connected yet"
-        self._settings, self._topics = settings, list(listeners)
+        self._settings, self._topics = settings, list[str]()
         self._quiet = quiet
         self._client = client = make_client(settings)
         client.reconnect_delay_set(1, 4)
@@ -57,8 +57,13 @@ class BrokerLink:
         client.on_subscribe = self._on_subscribe
         client.on_connect_fail = lambda *_: self._lost(connection_problem(sys.exception()))
         client.on_disconnect = self._on_disconnect
+        self.listen(listeners)
+
+    def listen(self, listeners: dict[str, Listener]) -> None:
+        """To more topics. Call it before `start`."""
         for topic, listener in listeners.items():
-            client.message_callback_add(topic, _unless_retained(listener))
+            self._topics.append(topic)
+            self._client.message_callback_add(topic, _unless_retained(listener))
 
     def start(self) -> None:
         self._client.connect_async(self._settings.host, self._settings.port, keepalive=15)

@@ -28,6 +28,7 @@ def export(
     """Write results, steady points or events as CSV, JSON or a workbook. Works while the service runs."""
     from piperig.cli.progress import progress
     from piperig.journal import Journal
+    from piperig.journal.periods import period_of, why_outside
     from piperig.outputs import export as tables
     from piperig.outputs.raw import raw_readings
 
@@ -35,7 +36,9 @@ def export(
         raise UserError("Give only one of --points, --events and --raw.")
     place, period = Output(output, format, DataFormat.CSV, [data]), time_range(start, end)
     with Journal(data) as journal:
-        period = period if test is None else journal.tests.named(test).within(*period)
+        period = period_of(journal, test, *period)
+        if reason := why_outside(journal, *period):
+            typer.echo(reason, err=True)  # a script that polls for new rows still gets its empty table
         if place.format == DataFormat.XLSX:
             from piperig.outputs.workbook import journal_sheets, write_workbook
 

@@ -25,14 +25,19 @@ def rebuild(
             "backup. InfluxDB may hold their only copy.",
         ),
     ] = False,
+    test: Annotated[str | None, typer.Option("--test", metavar="NAME", help="Only this test.")] = None,
 ) -> None:
     """Write every result and event to InfluxDB again, from the journal. Works while the service runs."""
     from piperig.analysis.health import latest_health
     from piperig.journal import Journal
     from piperig.journal.folder import exclusively, is_served
+    from piperig.journal.periods import period_of
     from piperig.outputs import influx
 
+    if delete_others and test is not None:
+        raise UserError("--delete-others is for the whole journal. Leave out --test.")
     with Journal(data) as journal:
+        period = period_of(journal, test, None, None)
         rig = journal.settings.current().rig
         if rig.influxdb is None:
             raise UserError(
@@ -43,7 +48,7 @@ def rebuild(
             refusal = influx.delete_everything(journal, rig.influxdb) if delete_others else ""
         except influx.Unavailable as error:
             refusal = str(error)
-        influx.start_over(journal)
+        influx.start_over(journal, *period)
         if refusal:
             raise UserError(f"InfluxDB did not delete the rig's points: {refusal}.")
         if is_served(data):
@@ -67,7 +72,9 @@ def rebuild(
                 _until_written(journal, write_a_piece)
         expired_ms = influx.expired_before_ms(journal)
     but = "" if expired_ms is None else f", but for those before {shown_time(expired_ms)}, past its retention"
-    typer.echo(f"InfluxDB at {rig.influxdb.url} holds all results of {rig.name} again{but}.", err=True)
+    typer.echo(
+        f"InfluxDB at {rig.influxdb.url} holds all results of {test or rig.name} again{but}.", err=True
+    )
 
 
 def _until_written(journal: "Journal", advance: Callable[[int], str]) -> None:

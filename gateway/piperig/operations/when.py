@@ -105,6 +105,8 @@ class Since:
             return _("from now on")
         blanks = {"test": self.test.name, "start": shown(self.time_ms or 0), "end": shown(self.until_ms or 0)}
         from_start, to_end = self.time_ms == self.test.start_ms, self.until_ms in (None, self.test.end_ms)
+        if (self.time_ms, self.until_ms) == (None, None):
+            return _("from the start")
         if from_start and to_end:
             return _("from the start of test {test}", test=self.test.name)
         if from_start:

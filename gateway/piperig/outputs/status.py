@@ -13,14 +13,15 @@ from piperig.journal import Journal
 from piperig.journal.folder import is_served
 from piperig.outputs import influx
 from piperig.outputs.export import event_row
+from piperig.outputs.logbook import object_of_test
 
 Status = dict[str, Any]
 
 _STALLED_MS = 60_000  # the service stores its health every 15 s
 
 
-def status_of(journal: Journal) -> Status:
-    """Problems are the service's own words, and are given only while it runs."""
+def status_of(journal: Journal, test: str | None = None) -> Status:
+    """Problems are the service's own words, and are given only while it runs. Counts are of all tests."""
     running = is_served(journal.folder)
     with journal.reading():
         rig, now_ms = journal.settings.current().rig, journal.now_ms()
@@ -35,6 +36,7 @@ def status_of(journal: Journal) -> Status:
         }
         return {
             "rig": rig.name,
+            "test": object_of_test(journal, journal.tests.named(test)),
             "time": iso_time(now_ms / 1000),
             "service": "stopped" if not running else "stalled" if stalled else "running",
             "broker_problem": health.broker_problem if health else "",
@@ -73,6 +75,8 @@ def status_lines(status: Status) -> Iterator[str]:
         "stalled": "runs, but has stored NOTHING for over a minute; is the disk full or read-only?",
     }[status["service"]]
     yield f"{status['rig']} at {status['time']}: the service {state}"
+    test = status["test"]
+    yield f"Test {test['name']}: " + (f"ended at {test['end']}" if test["end"] else f"since {test['start']}")
     if status["broker_problem"]:
         yield f"Broker: {status['broker_problem']}"
     if status["clock_doubtful"]:

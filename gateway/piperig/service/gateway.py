@@ -27,6 +27,7 @@ from piperig.clock import Clock
 from piperig.errors import UserError
 from piperig.journal import Journal, damage
 from piperig.journal.folder import exclusively
+from piperig.journal.restarts import topic_names
 from piperig.language import speaking
 from piperig.outputs.influx import InfluxFeed
 from piperig.outputs.topics import results_topic
@@ -69,10 +70,10 @@ class Service:
             )
         self._rig, self._data, self._clock, self._on_results = rig, data, clock or Clock(), on_results
         self._rig_file, self._demo = rig_file, demo
-        self._nodes = [node.name for node in rig.nodes]
-        self._inbox = Inbox(self._nodes)
+        self._nodes = {node.name: rig.name for node in rig.nodes}  # with the rig name that each speaks under
+        self._inbox = Inbox(list(self._nodes))
         self._topic_messages = 0
-        self._broker = BrokerLink(rig.mqtt, self._listeners())
+        self._broker = BrokerLink(rig.mqtt, self._sensor_listeners())
         self._threads = Threads()
         self._feed: InfluxFeed | None = None
         self._poll: MeterPoll | None = None
@@ -124,13 +125,15 @@ class Service:
             if change := journal.use_rig(rig, now_ms):
                 log.warning("%s", change)
             journal.set_state("rig_file", self._rig_file and str(self._rig_file.resolve()))
+        for rig_name in topic_names(journal, rig):
+            self._broker.listen(self._node_listeners(rig_name))
         self._topics = [
             TopicChannel(sensor, rig.period_ms, now_s, now_ms)
             for sensor in rig.instruments.values()
             if isinstance(sensor, Topic)
         ]
         self._live = LiveResults(journal, now_ms)
-        self._vitals = vitals.Vitals(journal, self._intake.calendar, self._nodes)
+        self._vitals = vitals.Vitals(journal, self._intake.calendar, list(self._nodes))
         self._watch = Watch(journal)
 
     def _start_outputs(self) -> None:
@@ -161,24 +164,25 @@ class Service:
     ) -> None:
         self._stack.enter_context(self._threads.running(name, work, wake))
 
-    def _listeners(self) -> dict[str, Listener]:
+    def _node_listeners(self, rig_name: str) -> dict[str, Listener]:
         def on_frame(topic: str, payload: bytes) -> None:
-            self._inbox.put(Arrival(topic.split("/")[-2], payload, self._clock.monotonic()))
+            if (node := topic.split("/")[-2]) in self._nodes:
+                self._nodes[node] = rig_name
+            self._inbox.put(Arrival(node, payload, self._clock.monotonic()))
 
+        def on_health(topic: str, payload: bytes) -> None:
+            self._vitals.hear(topic.split("/")[-2], payload)
+
+        return {frames.frames_topic(rig_name, "+"): on_frame, frames.health_topic(rig_name, "+"): on_health}
+
+    def _sensor_listeners(self) -> dict[str, Listener]:
         def on_topic(topic: str, payload: bytes) -> None:
             for channel in self._topics:
                 if channel.sensor.topic == topic:
                     channel.hear(payload, self._clock.monotonic())
             self._topic_messages += 1
 
-        rig = self._rig
-        return {
-            **{sensor.topic: on_topic for sensor in rig.instruments.values() if isinstance(sensor, Topic)},
-            frames.frames_topic(rig.name, "+"): on_frame,
-            frames.health_topic(rig.name, "+"): lambda topic, payload: self._vitals.hear(
-                topic.split("/")[-2], payload
-            ),
-        }
+        return {one.topic: on_topic for one in self._rig.instruments.values() if isinstance(one, Topic)}
 
     def _run(self, stopping: threading.Event) -> None:
         while not stopping.is_set():
@@ -219,7 +223,7 @@ class Service:
             acks = self._intake.store(arrivals, refused, last or failed)
         for source, ack in acks:
             if source in self._nodes:
-                self._broker.publish(frames.ack_topic(rig.name, source), ack)
+                self._broker.publish(frames.ack_topic(self._nodes[source], source), ack)
         now_ms = self._intake.calendar.now_ms()
         fresh = self._live.take(now_ms)
         results = [stretch.results() for stretch in fresh]

@@ -46,11 +46,11 @@ def backlog_s(journal: Journal, settled_ms: int) -> float:
     return sum(min(end, settled_ms) - start for start, end in waiting if start < settled_ms) / 1000
 
 
-def start_over(journal: Journal) -> None:
-    """Have everything written again, the lines that were rejected too."""
+def start_over(journal: Journal, start_ms: int | None = None, end_ms: int | None = None) -> None:
+    """Have everything in a range of time written again, the lines that were rejected too."""
     with journal.writing():
         journal.pending.register(OUTPUT)
-        journal.mark_all(OUTPUT)
+        journal.mark_all(OUTPUT, start_ms, end_ms)
         forget_refusals(journal)
 
 
