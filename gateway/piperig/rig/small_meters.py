@@ -59,7 +59,7 @@ def _k_factor(text: object) -> float:
     number, unit = split_quantity(str(text))
 
     def volume(name: str) -> float:
-        return parse_unit(f"{name.strip()}/s", "flow").scale
+        return parse_unit(f"{name.strip()}/s".replace("litro/", "L/"), "flow").scale
 
     try:
         if number > 0 and (match := re.fullmatch(rf"{_PULSES}?\s*/(.+)", unit, re.IGNORECASE)):

@@ -12,6 +12,7 @@ LOSSES = ("head_loss", "pressure_drop", "manometer")
 # Each goes roughly as this power of the flow, so its tolerance is that many times the flow's.
 LOSS_POWER = 2.0
 FLOW_POWERS = {"flow": 1.0, "pulse_rate": 1.0, "meter_head": 2.0, "weir_head": 2 / 3}
+_A_PULSE = 1.5  # with room for the count's timing
 _POWERS = FLOW_POWERS | dict.fromkeys(LOSSES, LOSS_POWER)
 
 
@@ -19,6 +20,7 @@ _POWERS = FLOW_POWERS | dict.fromkeys(LOSSES, LOSS_POWER)
 class Signal:
     value: Floats
     tolerance: float  # as a share of the value
+    flicker: float = 0.0  # by how much it may move though nothing changes, as a count does by one
 
 
 def metres_per_unit(kind: str, rig: Rig) -> float:
@@ -38,7 +40,11 @@ def tap_heads(readings: Readings, rig: Rig) -> dict[str, Floats]:
 def direct_signals(readings: Readings, rig: Rig) -> list[Signal]:
     """The flows and losses that have a channel of their own."""
     return [
-        Signal(readings.channels[name].value, power * rig.steady.tolerance)
+        Signal(
+            readings.channels[name].value,
+            power * rig.steady.tolerance,
+            (name == "pulse_rate") * _A_PULSE / rig.general.period,
+        )
         for name, power in _POWERS.items()
         if name in readings.channels
     ]

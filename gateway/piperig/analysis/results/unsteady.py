@@ -33,7 +33,7 @@ def _unsteady(readings: Readings, rig: Rig) -> NDArray[np.bool_]:
     period = rig.general.period
     found = np.zeros(len(readings), bool)
     for signal in direct_signals(readings, rig):
-        found |= _changing(signal.value, signal.tolerance, period)
+        found |= _changing(signal.value, signal.tolerance, period, signal.flicker)
     if len(heads := np.array(list(tap_heads(readings, rig).values()))) < 2:
         return found
     # Each row is judged over its own longest reach, so that a tap which drops out is not seen as a step.
@@ -55,7 +55,7 @@ def _sums(values: Floats, width: int) -> Floats:
     return halves[: -(width // 2)] + halves[width // 2 :]
 
 
-def _changing(values: Floats, tolerance: float, period: float) -> NDArray[np.bool_]:
+def _changing(values: Floats, tolerance: float, period: float, flicker: float = 0.0) -> NDArray[np.bool_]:
     rows = len(values)
     padded = np.concatenate([np.full(LOOKBACK_ROWS, np.nan), values])
 
@@ -74,7 +74,7 @@ def _changing(values: Floats, tolerance: float, period: float) -> NDArray[np.boo
         )
         noise = _CLEAR / 0.564 * total / count * (1 + 100 / count**2)
         noise[count < 4] = np.inf
-        allowed = tolerance * np.abs(values)
+        allowed = np.maximum(tolerance * np.abs(values), flicker)
 
         reach = min(max(round(_SETTLING_S / period), 1), LOOKBACK_ROWS)
         width = 4 if reach >= 8 else 1
@@ -83,7 +83,7 @@ def _changing(values: Floats, tolerance: float, period: float) -> NDArray[np.boo
         step = np.abs(values - back(means, 1))
         found = step > np.maximum(allowed, noise * np.sqrt(1 + 1 / back(count, 1)))
         # A short look back sees only a part of a lagging meter's remaining travel.
-        allowed *= min(reach * period / _SETTLING_S, 1.0)
+        allowed = np.maximum(allowed * min(reach * period / _SETTLING_S, 1.0), flicker)
         for lag in {max(reach // 3, width), reach - width + 1}:
             limit = np.maximum(allowed, noise * np.sqrt(1 / back(count, 0) + 1 / back(count, lag)))
             found |= np.abs(back(means, 0) - back(means, lag)) > limit

@@ -37,7 +37,7 @@ def trace(signal: Signal, width: int) -> Trace:
     # Noise from cell to cell, and the slower kind that waves or a meter's damping give.
     quick = _local(reversals(values), len(values)) * 1.2 / np.sqrt(2 * half + 1)
     slow = _local(reversals(smooth, 2 * width), len(values))
-    clear = np.maximum(_CLEAR * np.maximum(quick, slow), 1.1 * _last_digit(values))
+    clear = np.maximum(_CLEAR * np.maximum(quick, slow), max(1.1 * _last_digit(values), signal.flicker))
     clear = np.maximum(clear, 1e-9 * np.abs(smooth).max())
 
     def on_all_cells(series: Floats) -> Floats:
