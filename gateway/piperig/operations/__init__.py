@@ -9,7 +9,7 @@ from piperig.operations.calibrate import Calibrating
 from piperig.operations.effects import Effect, Fitted, with_effects
 from piperig.operations.exclude import propose_exclusion
 from piperig.operations.note import propose_note
-from piperig.operations.proposal import Proposal, store
+from piperig.operations.proposal import Proposal, store, without_commands
 from piperig.operations.tests import edit_test, end_test, start_test
 from piperig.operations.undo import history, propose_undo
 from piperig.operations.zero import Rest, begin_rest, logged_rest, propose_zero, rest_share
@@ -35,4 +35,5 @@ __all__ = [
     "start_test",
     "store",
     "with_effects",
+    "without_commands",
 ]

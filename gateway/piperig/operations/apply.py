@@ -166,7 +166,8 @@ def _taken_as(holds: Since, steps: list[tuple[int | None, Rig, Rig]]) -> list[st
         return [
             _(
                 "This is taken as a correction of test {test} from now on, so its earlier readings keep the "
-                "old values. If it is a new pipe, use piperig test start NAME --rig FILE instead.",
+                "old values. If it is a new pipe, start a new test instead. Use piperig test start NAME "
+                "--rig FILE for that.",
                 test=holds.test.name,
             )
         ]
@@ -175,17 +176,16 @@ def _taken_as(holds: Since, steps: list[tuple[int | None, Rig, Rig]]) -> list[st
         return [
             _(
                 "This is taken as a correction of test {test}, whose pipe changed at {time}: the readings on "
-                "both sides get these values. If those are two pipes, split the test first, with piperig "
-                "test start "
-                'NAME --at "{time}".',
+                "both sides get these values. If those are two pipes, split the test first. Use piperig test "
+                'start NAME --at "{time}" for that.',
                 test=holds.test.name,
                 time=shown_time(changed_ms),
             )
         ]
     return [
         _(
-            "This is taken as a correction of test {test}. If it is a new pipe, use piperig test start NAME "
-            "--rig FILE --at TIME instead.",
+            "This is taken as a correction of test {test}. If it is a new pipe, start a new test instead. "
+            "Use piperig test start NAME --rig FILE --at TIME for that.",
             test=holds.test.name,
         )
     ]

@@ -27,7 +27,7 @@ def propose_exclusion(
     # "Until midnight" is a fair way to say "until now", but readings yet to come are not judged.
     end_ms = draft.made_ms if 0 <= typed_ms - draft.made_ms <= DAY_MS else boundary(journal, "--to", end)
     if end_ms <= start_ms:
-        raise UserError(_("--to must be later than --from. A date alone means the start of that day."))
+        raise UserError(_("The end must be later than the start. A date alone means the start of that day."))
     if why := why_outside(journal, start_ms, end_ms):
         raise UserError(why)
     low, high = period_of(journal, test, start_ms, end_ms)

@@ -34,7 +34,7 @@ def propose_note(journal: Journal, text: str, at: str | None = None, test: str |
     time_ms = draft.made_ms if at is None else boundary(journal, "--at", at)
     if test is not None and not (found := journal.tests.named(test)).holds(time_ms):
         if at is not None or found.end_ms is None:
-            raise outside(journal, found, "--at", time_ms)
+            raise outside(journal, found, time_ms)
         time_ms = found.end_ms - 1
     done = _("Noted at {time}.", time=shown_time(time_ms))
     return replace(draft, about_ms=time_ms, events=(Event(time_ms, NOTE, remark),), done=(done,))

@@ -1,5 +1,6 @@
 """A change that is worked out but not stored yet, and the one way to store it."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -77,6 +78,14 @@ def _is_stale(journal: Journal, proposal: Proposal) -> bool:
     if proposal.undoes and journal.changes.all()[proposal.undoes.number - 1].undone:
         return True
     return bool(proposal.settings or proposal.undoes) and tuple(journal.settings.history()) != proposal.basis
+
+
+def without_commands(said: str) -> str:
+    """A remark or a refusal for somebody who has no terminal. Advice on commands has sentences of its own."""
+    kept = [
+        one for one in re.split(r"(?<=[.?]) ", said) if not re.search(r"\bpiperig [a-z]|(^|\s)--[a-z]", one)
+    ]
+    return " ".join(kept) or said
 
 
 def about_influxdb(journal: Journal) -> tuple[str, ...]:

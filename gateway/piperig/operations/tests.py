@@ -87,7 +87,7 @@ def end_test(journal: Journal, at: str | None = None, test: str | None = None) -
     if at is None and found.end_ms is not None:
         raise UserError(_("It has ended already. {when}", when=when_it_ran(journal, found)))
     if not (found.holds(end_ms) and _has_begun(journal, found, end_ms)):
-        raise outside(journal, found, "--at", end_ms)
+        raise outside(journal, found, end_ms)
     return replace(
         draft,
         about_ms=found.start_ms,
@@ -195,16 +195,16 @@ def _inheritance(test: Test, history: Sequence[Setting], same_rig: bool) -> tupl
         said.append(
             _(
                 "It has the pipe and taps of the test before, with a bore of {mm:g} mm. If its own differ, "
-                "correct them with piperig apply --from start.",
+                "correct them. Use piperig apply --from start for that.",
                 mm=1000 * own[0].rig.pipe.diameter,
             )
         )
     if not any(one.zeroed_at is not None for one in own[0].corrections.values()):
-        said.append(_("It begins without a zero. With the water at rest, run piperig zero."))
+        said.append(_("It begins without a zero. With the water at rest, zero the cells."))
     if calibrated := sorted(own[0].calibrated):
         said.append(
             _(
-                "The calibration of {cells} holds on. Clear it if the cell was replaced.",
+                "The calibration of {cells} holds on. If that cell was replaced, clear it.",
                 cells=", ".join(calibrated),
             )
         )

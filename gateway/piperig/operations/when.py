@@ -31,7 +31,7 @@ def past_time(journal: Journal, option: str, text: str) -> int:
     if time_ms > now_ms:
         raise UserError(
             _(
-                "{option} {text} is in the future: it is now {now}. Check its date and zone.",
+                "{text} is in the future: it is now {now}. Check the date and zone of {option}.",
                 option=option,
                 text=text,
                 now=shown(now_ms),
@@ -40,7 +40,7 @@ def past_time(journal: Journal, option: str, text: str) -> int:
     if time_ms < (start_ms := (journal.streams.extent() or (now_ms,))[0]) - DAY_MS:
         raise UserError(
             _(
-                "{option} {text} is over a day before logging began, at {start}. Check it.",
+                "{text} is over a day before logging began, at {start}. Check the date of {option}.",
                 option=option,
                 text=text,
                 start=shown(start_ms),
@@ -55,9 +55,9 @@ def boundary(journal: Journal, option: str, text: str) -> int:
     return next((ms for ms in moments(journal.settings.history()) if 0 <= ms - time_ms < 1000), time_ms)
 
 
-def outside(journal: Journal, test: Test, option: str, time_ms: int) -> UserError:
+def outside(journal: Journal, test: Test, time_ms: int) -> UserError:
     said = [
-        _("{option} {time} is outside the test.", option=option, time=shown(time_ms)),
+        _("{time} is outside the test.", time=shown(time_ms)),
         when_it_ran(journal, test),
     ]
     if other := journal.tests.at(time_ms):
@@ -89,7 +89,7 @@ class Since:
             return cls(False, test=found if found.end_ms is None else None)
         start_ms = found.start_ms if is_start(text) else boundary(journal, "--from", text)
         if start_ms is not None and not found.holds(start_ms):
-            raise outside(journal, found, "--from", start_ms)
+            raise outside(journal, found, start_ms)
         # What follows the last test inherits its rig file and its calibrations.
         end_ms = None if found == journal.tests.latest() else found.end_ms
         if until is not None:
@@ -97,7 +97,7 @@ class Since:
             if end_ms <= max(as_start(start_ms), first_ms(journal, found)):
                 raise UserError(_("--to needs a --from that is earlier."))
             if end_ms > as_end(found.end_ms):
-                raise outside(journal, found, "--to", end_ms)
+                raise outside(journal, found, end_ms)
         return cls(True, start_ms, end_ms, found)
 
     def __str__(self) -> str:

@@ -1,12 +1,15 @@
 """Zeros and calibrations as the journal stores them, and in words. docs/calibration.md lists the keys."""
 
 import math
+from datetime import datetime
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from piperig.language import _, ngettext
 from piperig.rig.instruments import Instrument
 from piperig.rig.model import Rig
+from piperig.times import shown_time
 
 ZERO, CALIBRATION = "zero", "calibration"  # the kinds of setting
 _METRE_OF_WATER = 9806.65  # Pa
@@ -74,14 +77,21 @@ class Zero(_Stored):
 
     def describe(self) -> str:
         if not self.cells:
-            return "The zero is withdrawn."
+            return _("The zero is withdrawn.")
         offsets = ", ".join(f"{cell.name} {cell.millimetres(cell.offset):+.2f}" for cell in self.cells)
         error = max(cell.millimetres(cell.error) for cell in self.cells)
-        rest = "on the operator's word" if self.rest_assumed else "by the flow reading"
-        return (
-            f"Zero over {self.duration_s:g} s from {self.date}, at rest {rest}. "
-            f"It adds {offsets} mm of water, with a standard error of up to {error:.2f} mm."
+        blanks = {"seconds": self.duration_s, "time": _shown(self.date)}
+        taken = (
+            _("Zero over {seconds:g} s from {time}, at rest on the operator's word.", **blanks)
+            if self.rest_assumed
+            else _("Zero over {seconds:g} s from {time}, at rest by the flow reading.", **blanks)
         )
+        adds = _(
+            "It adds {offsets} mm of water, with a standard error of up to {mm:.2f} mm.",
+            offsets=offsets,
+            mm=error,
+        )
+        return f"{taken} {adds}"
 
 
 class Point(_Stored):
@@ -108,13 +118,28 @@ class Calibration(_Stored):
     def describe(self) -> str:
         cell = self.cell
         if not self.points:
-            return f"The calibration of {cell.name} is withdrawn."
+            return _("The calibration of {cell} is withdrawn.", cell=cell.name)
         count, worst = len(self.points), max(abs(cell.millimetres(point.residual)) for point in self.points)
-        check = "No point is left over to check it"
+        check = _("No point is left over to check it.")
         if self.residual_sd is not None:
-            check = f"The largest residual is {worst:.2f} mm"
-        return (
-            f"Calibration of {cell.name} ({cell.wiring}) against {count} piezometer "
-            f"reading{'s' * (count > 1)}, {self.date}: gain {self.gain:.5f}, "
-            f"offset {cell.millimetres(self.offset):+.2f} mm of water. {check}."
+            check = _("The largest residual is {mm:.2f} mm.", mm=worst)
+        line = ngettext(
+            "Calibration of {cell} ({wiring}) against {count} piezometer reading, {time}: gain {gain:.5f}, "
+            "offset {mm:+.2f} mm of water.",
+            "Calibration of {cell} ({wiring}) against {count} piezometer readings, {time}: gain {gain:.5f}, "
+            "offset {mm:+.2f} mm of water.",
+            count,
+            cell=cell.name,
+            wiring=cell.wiring,
+            time=_shown(self.date),
+            gain=self.gain,
+            mm=cell.millimetres(self.offset),
         )
+        return f"{line} {check}"
+
+
+def _shown(date: str) -> str:
+    try:
+        return shown_time(1000 * datetime.fromisoformat(date).timestamp())
+    except ValueError:
+        return date

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from piperig.language import _
 from piperig.rig.model import Rig
 
 # Only the tables that results depend on. Servers, logins and alerts' addresses stay out of reports and
@@ -20,10 +21,11 @@ MOST_LISTED = 12
 def differences(old: Rig, new: Rig) -> dict[str, str]:
     """By key, such as "tap[p1].position", its change in words."""
     before, after = dict(_values("", old.document)), dict(_values("", new.document))
+    unset = _("not set")
     return {
-        key: f"{key}: {before.get(key, 'not set')} -> {after.get(key, 'not set')}"
+        key: f"{key}: {before.get(key, unset)} -> {after.get(key, unset)}"
         if _is_shown(key)
-        else f"{key}: changed"
+        else _("{key}: changed", key=key)
         for key in {**after, **before}
         if before.get(key) != after.get(key)
     }
@@ -31,7 +33,7 @@ def differences(old: Rig, new: Rig) -> dict[str, str]:
 
 def in_words(changes: Sequence[str]) -> str:
     """Short enough for an event."""
-    return "; ".join(changes[:MOST_LISTED]) + "; and more" * (len(changes) > MOST_LISTED)
+    return "; ".join([*changes[:MOST_LISTED], *[_("and more")] * (len(changes) > MOST_LISTED)])
 
 
 def is_another_pipe(old: Rig, new: Rig) -> bool:

@@ -13,6 +13,7 @@ from piperig.journal import Journal
 from piperig.rig import Rig
 from piperig.rig.calibration import sensor_height, tap_named
 from piperig.rig.corrections import Calibration, Cell, Point
+from piperig.times import shown_time
 
 _BY_EYE = 3e-4  # m; the standard uncertainty of a scale read to the millimetre
 _MOST_DRIFT = 2e-3  # m, while a piezometer is read
@@ -40,7 +41,7 @@ def logged(journal: Journal, rig: Rig, name: str, time_ms: int, length_ms: int) 
     """A cell's mean around a time, in metres, and the liquid's weight. Raises `UserError`."""
     readings = uncorrected(journal, rig, time_ms - length_ms // 2, length_ms)
     channel, weight = readings.channels[name], specific_weight(readings, rig)
-    when = f"in the {length_ms / 1000:g} s around {iso_time(time_ms / 1000)}"
+    when = f"in the {length_ms / 1000:g} s around {shown_time(time_ms)}"
     if not is_covered(channel.value):
         raise UserError(
             f"The journal has too few readings of {name} {when}. Check the time and its zone, and that the "

@@ -7,6 +7,7 @@ import numpy as np
 from piperig.analysis.results import Flag, Floats, Readings, read_liquid, readings_on_grid
 from piperig.errors import UserError
 from piperig.journal import Journal
+from piperig.language import _
 from piperig.rig import Rig, Setup
 from piperig.rig.corrections import Cell
 
@@ -36,7 +37,9 @@ def cell_of(journal: Journal, rig: Rig, name: str) -> Cell:
                 raw_scale=unit.scale,
                 raw_offset=unit.offset - rig.datum(name, unit.kind),
             )
-    raise UserError(f"The cell of {name} has never been logged. Run the service until it reads, and repeat.")
+    raise UserError(
+        _("The cell of {name} has never been logged. Run the service until it reads, and repeat.", name=name)
+    )
 
 
 def duration_ms(rig: Rig, seconds: float | None, usual_s: float) -> int:
@@ -45,7 +48,13 @@ def duration_ms(rig: Rig, seconds: float | None, usual_s: float) -> int:
     if seconds is None:
         seconds = max(usual_s, 2 * LEAST_ROWS * period)
     if not LEAST_ROWS * period <= seconds <= MOST_ROWS * period:
-        raise UserError(f"--seconds must be from {LEAST_ROWS * period:g} to {MOST_ROWS * period:g}.")
+        raise UserError(
+            _(
+                "The time to average for is out of range. --seconds must be from {least:g} to {most:g}.",
+                least=LEAST_ROWS * period,
+                most=MOST_ROWS * period,
+            )
+        )
     return math.ceil(round(seconds * 1000) / rig.period_ms) * rig.period_ms
 
 
@@ -53,7 +62,9 @@ def uncorrected(journal: Journal, rig: Rig, start_ms: int, length_ms: int) -> Re
     """The rows of a stretch. Those that may be of other moments have no values."""
     start_ms = -(-start_ms // rig.period_ms) * rig.period_ms
     with journal.reading():
-        readings, _ = readings_on_grid(journal, Setup(rig), start_ms, start_ms + length_ms, plain_means=True)
+        readings, _recorded = readings_on_grid(
+            journal, Setup(rig), start_ms, start_ms + length_ms, plain_means=True
+        )
     for channel in readings.channels.values():
         channel.value[readings.flags & _OF_OTHER_MOMENTS != 0] = np.nan
     return readings

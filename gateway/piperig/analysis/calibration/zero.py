@@ -20,6 +20,7 @@ from piperig.language import _
 from piperig.rig import Correction, Rig, Setup
 from piperig.rig.calibration import DIFFERENTIALS, reading_level, tap_named
 from piperig.rig.corrections import ZERO, Zero, ZeroedCell
+from piperig.times import shown_time
 
 _HARMLESS_LOSS = 1e-4  # m over the whole reach; a flow that loses less counts as rest
 _HARMLESS_VELOCITY = 0.01  # m/s, at most
@@ -27,7 +28,6 @@ _FLOWING_VELOCITY = 0.05  # m/s; above this, no meter is merely off its zero
 _MOST_OFFSET = 0.05  # of the range of a flowmeter's cell, or else of a metre
 _MOST_DRIFT = 1e-3  # m
 _LEAST_DEPTH = 0.05  # of the bore, at every tap of a free-surface pipe
-_ASSUME = "If you are sure that the water is at rest, add --assume-rest."
 
 
 def zeroable(rig: Rig) -> list[str]:
@@ -35,7 +35,7 @@ def zeroable(rig: Rig) -> list[str]:
     on_taps = [name for name in cell_names(rig) if tap_named(rig, name)]
     names = (on_taps if len(on_taps) > 1 else []) + [one for one in DIFFERENTIALS if one in rig.instruments]
     if not names:
-        raise UserError("A zero needs cells on two taps, or a differential cell. Use piperig calibrate.")
+        raise UserError(_("A zero needs cells on two taps, or a differential cell. Use piperig calibrate."))
     return names
 
 
@@ -52,8 +52,11 @@ def refuse_flowing(readings: Readings, rig: Rig) -> Floats:
     most = float(np.nanmax(np.abs(flows), initial=0.0))
     if most > _FLOWING_VELOCITY * float(hydraulics.pipe_area(rig.pipe.diameter)):
         raise UserError(
-            f"The water flows, at up to {most * 1000:.3g} L/s, and a zero would take its loss for an offset. "
-            "Stop the pump, close the outlet valve, let the water settle, and repeat."
+            _(
+                "The water flows, at up to {flow:.3g} L/s, and a zero would take its loss for an offset. "
+                "Stop the pump, close the outlet valve, let the water settle, and repeat.",
+                flow=most * 1000,
+            )
         )
     return flows
 
@@ -62,7 +65,7 @@ def _doubt_of_rest(flows: Floats, rig: Rig) -> str:
     if not is_covered(flows) and "meter_head" in rig.instruments:
         return _("The flowmeter's cell is being zeroed too, so it cannot show rest. Close the outlet valve.")
     if not is_covered(flows):
-        return "There is no flow reading to show that the water is at rest. Close the outlet valve."
+        return _("There is no flow reading to show that the water is at rest. Close the outlet valve.")
     flows, bore = flows[np.isfinite(flows)], rig.pipe.diameter
     # A bore that is small loses a great deal at a crawl: Hagen-Poiseuille.
     reach, viscosity = rig.taps[-1].position - rig.taps[0].position, rig.water.kinematic_viscosity or 1e-6
@@ -70,7 +73,10 @@ def _doubt_of_rest(flows: Floats, rig: Rig) -> str:
         _HARMLESS_LOSS * rig.general.gravity * bore**2 / (32 * viscosity * reach), _HARMLESS_VELOCITY
     )
     if abs(flows.mean()) > velocity * hydraulics.pipe_area(bore) + 2 * standard_error(flows):
-        return f"The flow reads {flows.mean() * 1000:.2g} L/s. Close the outlet valve, or zero the meter."
+        return _(
+            "The flow reads {flow:.2g} L/s. Close the outlet valve, or zero the meter.",
+            flow=flows.mean() * 1000,
+        )
     return ""
 
 
@@ -90,17 +96,22 @@ def measure_zero(
     values = np.array([readings.channels[name].value for name in names]).reshape(len(names), len(readings))
     if not names or not is_covered(values.sum(axis=0)):
         raise UserError(
-            f"There are too few readings of {left_out or 'all cells at once'} from "
-            f"{iso_time(readings.time[0])} on. See piperig status, and repeat."
+            _(
+                "There are too few readings of {cells} from {time} on. Check that they all read at once, and "
+                "repeat.",
+                cells=left_out or ", ".join(wanted),
+                time=shown_time(1000 * readings.time[0]),
+            )
         )
     if (doubt := _doubt_of_rest(flows, rig)) and not assume_rest:
-        raise UserError(f"{doubt} {_ASSUME}")
+        cure = _("If you are sure that the water is at rest, add --assume-rest.")
+        raise UserError(f"{doubt} {cure}")
 
     weight, cells = specific_weight(readings, rig), [cell_of(journal, rig, name) for name in names]
     values = values[:, np.isfinite(values).all(axis=0)]
     per_metre = np.array([weight if cell.unit == "Pa" else 1.0 for cell in cells])
     heads = values / per_metre[:, None] + np.array([reading_level(rig, name) for name in names])[:, None]
-    remarks = [f"{left_out}: too few readings, so left without a zero."] if left_out else []
+    remarks = [_("{cells}: too few readings, so left without a zero.", cells=left_out)] if left_out else []
     if count := len(on_taps):
         level = heads[:count].mean(axis=0)
         remarks += _check_filled(float(level.mean()), rig)
@@ -109,8 +120,12 @@ def measure_zero(
     for name, series in zip(names, heads, strict=True):
         if (moved := drift(series)) > _MOST_DRIFT:
             raise UserError(
-                f"The water has not settled: {name} moved by {moved * 1000:.1f} mm against the level. Wait, "
-                "or look for a leak or air in its line, and repeat."
+                _(
+                    "The water has not settled: {cell} moved by {mm:.1f} mm against the level. Wait, or look "
+                    "for a leak or air in its line, and repeat.",
+                    cell=name,
+                    mm=moved * 1000,
+                )
             )
         # Part of a cell's own noise went into the level.
         errors.append(standard_error(series) * (math.sqrt(count / (count - 1)) if name in on_taps else 1))
@@ -135,12 +150,18 @@ def _check_filled(level: float, rig: Rig) -> list[str]:
     depth = level - rig.pipe_level(highest.position)
     if rig.free_surface and depth < _LEAST_DEPTH * rig.pipe.diameter:
         raise UserError(
-            f"The pipe is dry, or nearly, at {highest.name}, so the cells share no level. Dam its outlet, "
-            "fill it above every tap, let the water settle, and repeat."
+            _(
+                "The pipe is dry, or nearly, at {tap}, so the cells share no level. Dam its outlet, fill it "
+                "above every tap, let the water settle, and repeat.",
+                tap=highest.name,
+            )
         )
     if not rig.free_surface and depth < rig.pipe.diameter / 2:
         return [
-            f"The water stands below the pipe's crown at {highest.name}. If it drained, fill it and repeat."
+            _(
+                "The water stands below the pipe's crown at {tap}. If it drained, fill it and repeat.",
+                tap=highest.name,
+            )
         ]
     return []
 
@@ -182,7 +203,9 @@ def _check_sizes(zero: Zero, rig: Rig) -> list[str]:
         ]
         if abs(cell.offset) * metres[sensor.kind] > 2 * limit + _MOST_DRIFT:
             large.append(cell.name)
-    causes = "air in a line, a wrong elevation or slope, or a flow under the meter's cut-off"
-    return [f"{', '.join(large)}: the offset is more than the accuracy explains. Look for {causes}."] * bool(
-        large
+    said = _(
+        "{cells}: the offset is more than the accuracy explains. Look for air in a line, a wrong elevation "
+        "or slope, or a flow under the meter's cut-off.",
+        cells=", ".join(large),
     )
+    return [said] if large else []
