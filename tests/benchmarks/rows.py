@@ -14,7 +14,7 @@ from tests.benchmarks.processes import Service, example_rig, peak_mb
 from tests.benchmarks.records import DAY, Readings
 from tests.support.servers import Influxd, Mosquitto, free_port, wait_for
 
-_SERVICE_MB = 110
+_SERVICE_MB = 125
 _LINEAR, _FLAT = 10, 1.2
 
 

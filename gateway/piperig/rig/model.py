@@ -1,7 +1,9 @@
 """The rig: its pipe, taps, liquid and settings."""
 
+import functools
 import itertools
 from collections import Counter
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -238,7 +240,12 @@ class Rig(Section):
         weight = (self.water.density or 998.2) * self.general.gravity  # results use the true one
         return self.weir.sensor_depth * (weight if kind == "pressure" else 1.0)
 
-    @property
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        vars(copy).pop("instruments", None)  # it may have other taps
+        return copy
+
+    @functools.cached_property  # it is asked for once for each channel of each stretch
     def instruments(self) -> dict[str, Instrument]:
         """Everything that is logged, by what it measures: a tap's name or one of `QUANTITIES`."""
         found: dict[str, Instrument] = {tap.name: tap.sensor for tap in self.taps if tap.sensor}
