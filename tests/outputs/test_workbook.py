@@ -15,6 +15,7 @@ from piperig.cli.analyse import analyse
 from piperig.cli.export import export
 from piperig.errors import UserError
 from piperig.journal import Event, Journal
+from piperig.operations import propose_exclusion, store
 from piperig.outputs.export import Table
 from piperig.outputs.workbook import file, write_workbook
 from piperig.rig import examples
@@ -114,6 +115,18 @@ def test_one_test_its_points_its_events_and_its_readings(data, tmp_path):
     assert len(read(tmp_path / "a.xlsx")["Readings"]) == 10 * 6
     export(data, end="2027-01-15 08:00:10", output=tmp_path / "a.xlsx")
     assert "steady" in read(tmp_path / "a.xlsx")["Findings"][0]["message"]
+
+
+def test_a_later_correction_is_listed_with_the_test_that_it_corrects(tmp_path):
+    data = write_pipes(tmp_path / "data")
+    with Journal(data) as journal:
+        store(journal, propose_exclusion(journal, "2027-01-15 08:00", "2027-01-15 08:01", "=air", test="pvc"))
+    for test, count in (("pvc", 1), ("steel", 0)):
+        export(data, points=True, test=test, output=tmp_path / "a.xlsx")
+        sheets = read(tmp_path / "a.xlsx")
+        assert [event["test"] for event in sheets["Events"]] == ["pvc"] * count
+        assert sum("=air" in (point["left_out"] or "") for point in sheets["Points"]) == count
+        assert sum(row["value"] == "=air" for row in sheets["Settings"]) == count
 
 
 def test_a_sheet_with_a_free_surface(tmp_path):

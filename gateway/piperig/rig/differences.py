@@ -31,6 +31,11 @@ def differences(old: Rig, new: Rig) -> dict[str, str]:
     }
 
 
+def shown_values(rig: Rig) -> dict[str, Any]:
+    """By key, the values that anyone may see."""
+    return {key: json.loads(text) for key, text in _values("", rig.document) if _is_shown(key)}
+
+
 def in_words(changes: Sequence[str]) -> str:
     """Short enough for an event."""
     return "; ".join([*changes[:MOST_LISTED], *[_("and more")] * (len(changes) > MOST_LISTED)])

@@ -1,6 +1,5 @@
 """A workbook's worksheets, by name. The first holds the rows that were asked for."""
 
-import json
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
@@ -17,8 +16,7 @@ from piperig.outputs.raw import raw_readings
 from piperig.outputs.study_data import fit_object
 from piperig.outputs.workbook.file import check_length
 from piperig.rig import Setup
-from piperig.rig.differences import _is_shown
-from piperig.rig.differences import _values as _flattened
+from piperig.rig.differences import shown_values
 
 Sheets = dict[str, Table]
 
@@ -50,7 +48,7 @@ def journal_sheets(
         for test in tests:
             try:
                 shown = progress if rows == "points" else None
-                studies[test.name] = study_of_journal(journal, *test.within(start_ms, end_ms), None, shown)
+                studies[test.name] = study_of_journal(journal, start_ms, end_ms, None, shown, test=test.name)
             except UserError as error:  # it has no steady point yet
                 refusals.append({"test": test.name, "code": "note", "message": str(error)})
         sheets |= _analysis(studies, refusals)
@@ -149,8 +147,21 @@ def _findings(fit: Row) -> Iterator[Row]:
 
 def _record(journal: Journal, tests: list[Test], start_ms: int | None, end_ms: int | None) -> Sheets:
     settings = [row for test in tests for row in _settings(journal, test, *test.within(start_ms, end_ms))]
+    # A correction is of the test that it corrects, whenever it was made.
+    owners = {event: test.name for test in journal.tests.all() for event in journal.changes.events_of(test)}
+    ended = {
+        test.name
+        for test in tests
+        if test.end_ms is not None and not _overlaps(end_ms or test.end_ms, test.end_ms)
+    }
+    names = [None, *(test.name for test in tests)]
+    events = [
+        export.event_row(event) | {"test": owner}
+        for event in journal.events.during(start_ms)
+        if (owner := owners.get(event)) in ended or (owner in names and _overlaps(event.time_ms, end_ms))
+    ]
     return {
-        _("Events"): _with_tests(journal, export.events(journal, start_ms, end_ms)),
+        _("Events"): Table([*export.EVENT_COLUMNS, "test"], events),
         _("Settings"): Table(_SETTINGS, settings),
     }
 
@@ -172,7 +183,7 @@ def _settings(journal: Journal, test: Test, start_ms: int | None, end_ms: int | 
 
 def _values(setup: Setup) -> Row:
     """The rig file without its servers and logins, and what zeros and calibrations do to each cell."""
-    values = {key: json.loads(text) for key, text in _flattened("", setup.rig.document) if _is_shown(key)}
+    values = shown_values(setup.rig)
     for cell, correction in setup.corrections.items():
         values[_("Gain of {cell}", cell=cell)] = correction.gain
         values[_("Offset of {cell}, in its SI unit", cell=cell)] = correction.offset
