@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from wireviz import wireviz
 
-from piperig_node.boards.pins import PINS
+from piperig_node.boards.pins import PINS, PULSE_PINS
 
 WIRING = Path(__file__).parents[2] / "hardware/wiring"
 DIAGRAMS = {"pico-w": "pico", "pico2-w": "pico", "esp32": "esp32"}
@@ -24,7 +24,7 @@ ENDS = {
 
 
 def harness(name):
-    files = [name] if name == "loop" else [name, "node"]
+    files = [name] if name in ("loop", "pulse") else [name, "node"]
     source = "".join((WIRING / f"{file}.yml").read_text(encoding="utf-8") for file in files)
     return wireviz.parse(source, return_types="harness")
 
@@ -46,12 +46,19 @@ def test_every_wire_goes_where_the_firmware_expects(board):
     assert sorted(set(drawn.values())) == sorted(gpios(board).values())
 
 
-@pytest.mark.parametrize("name", ["pico", "esp32", "loop"])
+@pytest.mark.parametrize("name", ["pico", "esp32", "loop", "pulse"])
 def test_the_pictures_are_of_their_sources(name):
     def words(svg):
         return sorted(html.unescape(text) for text in re.findall(r"<text[^>]*>([^<]*)<", svg))
 
     assert words((WIRING / f"{name}.svg").read_text(encoding="utf-8")) == words(harness(name).svg) != []
+
+
+def test_the_pulses_go_to_the_counters_pin_which_has_no_other_job():
+    *_, wire = harness("pulse").cables["Input"].connections
+    assert wire.from_pin == "OUT" and PULSE_PINS["pico-w"] == PULSE_PINS["pico2-w"]
+    assert wire.to_pin == f"GP{PULSE_PINS['pico-w']} on a Pico, GPIO{PULSE_PINS['esp32']} on an ESP32"
+    assert all(pin not in gpios(board).values() for board, pin in PULSE_PINS.items())
 
 
 def test_the_esp32s_pins_can_do_their_jobs():

@@ -43,7 +43,7 @@ class Forecast:
 
     @functools.cached_property
     def liquid(self) -> Liquid:
-        readings = _rows({"temperature": Channel.of("temperature", np.array([self.temperature]))})
+        readings = _rows({"temperature": Channel.of("temperature", np.array([self.temperature], float))})
         return read_liquid(readings, self.rig, readings.flags)
 
     @functools.cached_property
