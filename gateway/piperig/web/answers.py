@@ -13,9 +13,10 @@ from piperig.analysis.health.ledger import ledger
 from piperig.analysis.results import Results, iso_time
 from piperig.analysis.steady import Progress, stretches
 from piperig.analysis.steady.holding import holding
-from piperig.journal import Journal, Test
+from piperig.journal import Journal
 from piperig.language import _, current_language
 from piperig.outputs.export import event_row
+from piperig.outputs.logbook import change_object, object_of_test
 from piperig.outputs.moody import Window, moody_chart
 from piperig.times import zone_name
 from piperig.web import query as asked
@@ -41,7 +42,7 @@ class Answers:
     settled_ms: Callable[[], int]
     now_ms: Callable[[], int]
     live: Callable[[], Results | None]  # the rows that the service gave out last
-    changes: str = "refused"  # or "password", or "allowed"
+    access: str = "read-only"  # or "password" for changes, or "open"
 
     def rig(self, query: Query) -> Json:
         """Picked fact by fact, so that no address, login or path of the rig file gets out."""
@@ -53,7 +54,7 @@ class Answers:
             "emulated": rig.general.emulated,
             "language": current_language(),
             "timezone": zone_name(),
-            "changes": self.changes,
+            "access": self.access,
             "period_s": rig.general.period,
             "diameter_m": rig.pipe.diameter,
             "taps": [
@@ -110,7 +111,12 @@ class Answers:
 
     def tests(self, query: Query) -> list[Json]:
         asked.refuse_others(query)
-        return [test_row(self.journal, test) for test in self.journal.tests.all()]
+        return [object_of_test(self.journal, test) for test in self.journal.tests.all()]
+
+    def changes(self, query: Query) -> list[Json]:
+        asked.refuse_others(query, "limit")
+        newest = self.journal.changes.all()[::-1][: asked.limit(query)]
+        return [change_object(self.journal, change) for change in newest]
 
     def events(self, query: Query) -> list[Json]:
         asked.refuse_others(query, "from", "to", "limit", "kind")
@@ -158,21 +164,6 @@ class Answers:
         start_ms, end_ms = asked.time_range(query)
         end_ms = self.now_ms() if end_ms is None else end_ms
         return (self.journal.extent() or (end_ms,))[0] if start_ms is None else start_ms, end_ms
-
-
-def test_row(journal: Journal, test: Test) -> Json:
-    start_ms = (journal.extent() or (None,))[0] if test.start_ms is None else test.start_ms
-    last_ms = None if test.end_ms is None else test.end_ms - 1
-    setup = journal.settings.current() if last_ms is None else journal.settings.at(last_ms)
-    return {
-        "name": test.name,
-        "start": _iso(start_ms),
-        "end": _iso(test.end_ms),
-        "material": test.material,
-        "operator": test.operator,
-        "remarks": test.remarks,
-        "diameter_m": setup.rig.pipe.diameter,
-    }
 
 
 def _limits(query: Query, axis: str, default: tuple[float, float]) -> tuple[float, float]:

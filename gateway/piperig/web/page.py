@@ -58,8 +58,8 @@ class Page:
         summariser = Summariser(folder, self._cache, settled_ms)
         self.summarise = summariser.run
         unlocked = demo and rig.general.emulated
-        changes = "allowed" if unlocked else "password" if rig.web.operator_password else "refused"
-        answers = Answers(self._journal, self._cache, summariser, health, settled_ms, now_ms, live, changes)
+        access = "open" if unlocked else "password" if rig.web.operator_password else "read-only"
+        answers = Answers(self._journal, self._cache, summariser, health, settled_ms, now_ms, live, access)
         try:
             routes = application(answers, Downloads(folder, rig.name), self._worker, self._studies)
             self._app = Guard(routes, rig.web, unlocked)

@@ -20,11 +20,11 @@ from piperig.analysis.steady import Progress
 from piperig.errors import UserError
 from piperig.journal import Journal
 from piperig.language import _, current_language, translated_html, translations
-from piperig.web import studies
+from piperig.web import actions, studies
 from piperig.web.answers import Answers
 from piperig.web.cache import CacheError
 from piperig.web.downloads import Downloads
-from piperig.web.guard import HEALTH_PATH, refusal
+from piperig.web.guard import HEALTH_PATH, client_of, refusal
 from piperig.web.query import Query
 from piperig.web.worker import Worker
 
@@ -60,6 +60,18 @@ def application(
     def points(journal: Journal, query: Query, progress: Progress) -> object:
         return dataclasses.replace(answers, journal=journal).points(query, progress)
 
+    desk = actions.Actions()
+
+    async def act(request: Request) -> Response:
+        name, client, body = request.path_params["name"], client_of(request.scope), b""
+        if name not in actions.NAMES:
+            return refusal(404, f"There is no such action. Ask for one of: {', '.join(actions.NAMES)}.")
+        async for piece in request.stream():
+            if len(body := body + piece) > actions.MOST_BYTES:
+                return refusal(413, _("That is too long to store."))
+        fields = actions.fields_in(body)
+        return JSONResponse(await slow.do(lambda journal, go: desk.do(journal, name, fields, client, go)))
+
     async def health(request: Request) -> Response:
         status = await asyncio.wrap_future(worker.submit(answers.verdict))
         return JSONResponse({"status": status}, 200 if status == "ok" else 503)
@@ -87,6 +99,8 @@ def application(
         Route("/api/answer", slow_json_of(studies.answer)),
         Route("/api/hold", json_of(answers.hold)),
         Route("/api/tests", json_of(answers.tests)),
+        Route("/api/changes", json_of(answers.changes)),
+        Route("/api/actions/{name}", act, methods=["POST"]),
         Route("/api/events", json_of(answers.events)),
         Route("/api/status", json_of(answers.status)),
         Route("/download/{name}", downloads, methods=["GET"]),
@@ -102,6 +116,8 @@ def application(
 async def _explain(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return refusal(error.status_code, error.detail)
+    if isinstance(error, sqlite3.Error) and request.method == "POST":
+        return refusal(503, _("Nothing is stored, as the journal cannot be written: {reason}.", reason=error))
     if isinstance(error, sqlite3.Error):
         return refusal(503, _("Cannot read the journal: {reason}.", reason=error))
     return refusal(400 if isinstance(error, UserError) else 503, str(error))

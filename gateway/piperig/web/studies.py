@@ -12,9 +12,10 @@ from piperig.analysis.study import Study, study_of_journal
 from piperig.analysis.study.next_flow import next_flow
 from piperig.errors import UserError
 from piperig.journal import Journal
+from piperig.outputs.logbook import object_of_test
 from piperig.outputs.study_data import fit_object
 from piperig.web import query as asked
-from piperig.web.answers import Json, test_row
+from piperig.web.answers import Json
 from piperig.web.query import Query
 
 _SHOWN = (
@@ -26,8 +27,7 @@ _CURVE_BEYOND = 2.0  # times the points' own range of Re
 
 def fit(journal: Journal, query: Query, progress: Progress) -> Json:
     asked.refuse_others(query, "test")
-    test = journal.tests.named(query.get("test"))
-    return fit_object(study_of_journal(journal, test.start_ms, test.end_ms, progress=progress))
+    return fit_object(study_of_journal(journal, progress=progress, test=query.get("test")))
 
 
 def answer(journal: Journal, query: Query, progress: Progress) -> Json:
@@ -36,7 +36,7 @@ def answer(journal: Journal, query: Query, progress: Progress) -> Json:
     test, began_s = journal.tests.named(query.get("test")), time.thread_time()
     found: dict[str, Any] = {"fit": None, "lack": None, "points": [], "curve": None, "next_flow": None}
     try:
-        study = study_of_journal(journal, test.start_ms, test.end_ms, progress=progress)
+        study = study_of_journal(journal, progress=progress, test=test.name)
     except UserError as lack:
         found["lack"] = str(lack)
     else:
@@ -48,7 +48,7 @@ def answer(journal: Journal, query: Query, progress: Progress) -> Json:
             "next_flow": advice and dataclasses.asdict(advice),
             "budget": study.budget.summary,
         }
-    return {"test": test_row(journal, test), **found, "cost_s": round(time.thread_time() - began_s, 3)}
+    return {"test": object_of_test(journal, test), **found, "cost_s": round(time.thread_time() - began_s, 3)}
 
 
 def _curve(study: Study) -> Json | None:

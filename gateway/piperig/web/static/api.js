@@ -11,6 +11,19 @@ export async function get(path, parameters = {}, patienceMs = PATIENCE_MS) {
   return reply.json();
 }
 
+// The status of a failure is 0 if the gateway did not answer.
+export async function post(path, fields, password) {
+  const login = password && `Basic ${btoa(String.fromCharCode(...new TextEncoder().encode(`operator:${password}`)))}`;
+  const headers = { "content-type": "application/json", ...(login && { authorization: login }) };
+  try {
+    // Under the page's own policy, some browsers would hide even this origin from the gateway.
+    const reply = await fetch(path, { method: "POST", headers, body: JSON.stringify(fields), referrerPolicy: "same-origin" });
+    return { status: reply.status, ...(await reply.json()) };
+  } catch {
+    return { status: 0 };
+  }
+}
+
 // Repeats `ask` and `show` while the page is in view. `show` returns the seconds to the next round.
 // Calling the returned function starts a round at once, and drops any answer that is still on its way.
 export function poll(ask, show, failed = () => {}) {

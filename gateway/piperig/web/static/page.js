@@ -1,15 +1,16 @@
 // Starts the page's parts, and keeps the present up to date.
 
+import { exclude, showAccess, startActions } from "./actions.js";
 import { refreshAnswer, startAnswer } from "./answer.js";
 import { get, poll } from "./api.js";
 import { linkDownloads, startDownloads } from "./downloads.js";
-import { startEvents } from "./events.js";
+import { refreshEvents, startEvents } from "./events.js";
 import { startHealth } from "./health.js";
-import { showTest, startHistory } from "./history.js";
+import { refreshHistory, showTest, startHistory } from "./history.js";
 import { showLivePoint } from "./moody.js";
 import { showLost, showNow, showRig } from "./now.js";
 import { showProfile } from "./profile.js";
-import { chosenName, openTest, startTests } from "./tests.js";
+import { chosenName, openTest, refreshTests, startTests } from "./tests.js";
 import { setZone } from "./times.js";
 
 const EVERY_S = 2;
@@ -33,12 +34,14 @@ function show(answer) {
   heardMs = Date.now();
   setZone(rig.timezone);
   showRig(rig);
+  showAccess(rig);
   showNow(rig, now);
   showProfile(rig, now.result);
   showLivePoint(now.stale || openTest()?.end ? null : now.result);
   if (first) {
     startTests(showOpenTest);
-    startAnswer(chosenName, null);
+    startAnswer(chosenName, rig.access === "read-only" ? null : exclude);
+    startActions(() => present.rig, refreshAll);
     startDownloads();
     startEvents();
     startHistory(() => present);
@@ -47,10 +50,15 @@ function show(answer) {
   return EVERY_S;
 }
 
-function showOpenTest(test, byHand) {
-  refreshAnswer();
+function refreshAll() {
+  rigHeardMs = 0;
+  for (const refresh of [refreshNow, refreshTests, refreshAnswer, refreshEvents, refreshHistory]) refresh();
+}
+
+function showOpenTest(test, why) {
+  if (why !== "first") refreshAnswer();
   linkDownloads();
-  if (byHand) showTest(test);
+  if (why === "chosen") showTest(test);
 }
 
 // By the clock, not by a failed request: one may hang, and a phone may wake with yesterday on its screen.
@@ -61,6 +69,7 @@ function checkContact() {
   showLivePoint(null);
 }
 
-poll(ask, show, () => (rigHeardMs = 0)); // a gateway that restarts may come back with another rig file
+// A gateway that restarts may come back with another rig file.
+const refreshNow = poll(ask, show, () => (rigHeardMs = 0));
 setInterval(checkContact, 1000);
 document.addEventListener("visibilitychange", checkContact);

@@ -15,27 +15,31 @@ export const openTest = () => tests.find((test) => test.name === opened) ?? test
 export const chosenName = () => opened;
 export const runningTest = () => tests.find((test) => !test.end);
 
-// `changed` hears of the open test whenever that is another, or has itself changed.
+// `changed` hears of the open test when it is "first" known, is "chosen", or has "changed".
 export function startTests(changed) {
   onOpen = changed;
   byId("test").onchange = () => open(byId("test").value);
   refreshTests = poll(
     () => get("api/tests"),
     (fresh) => {
-      const before = JSON.stringify(openTest());
+      const before = JSON.stringify(openTest()), first = !tests.length;
       tests = fresh;
       if (!tests.some((test) => test.name === opened)) opened = null;
       show();
-      if (JSON.stringify(openTest()) !== before) onOpen(openTest(), false);
+      if (JSON.stringify(openTest()) !== before) onOpen(openTest(), first ? "first" : "changed");
       return 20;
     },
   );
 }
 
-export function open(name) {
+export function followLatest() {
+  opened = null;
+}
+
+function open(name) {
   opened = name === tests.at(-1).name ? null : name;
   show();
-  onOpen(openTest(), true);
+  onOpen(openTest(), "chosen");
 }
 
 function show() {

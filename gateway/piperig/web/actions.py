@@ -1,0 +1,151 @@
+"""Changes from the page, in two steps: one of the `operations` proposes, and that very proposal is stored."""
+
+import json
+import logging
+import re
+import secrets
+import time
+from collections.abc import Callable
+
+from piperig import operations
+from piperig.analysis.steady import Progress
+from piperig.errors import UserError
+from piperig.journal import Journal
+from piperig.journal.changes import PAGE
+from piperig.language import _
+from piperig.operations import Proposal, Rest
+from piperig.web import query as asked
+from piperig.web.answers import Json
+from piperig.web.query import Query
+
+log = logging.getLogger(__name__)
+
+MOST_BYTES = 65536
+_MOST_PROPOSALS, _GOOD_FOR_S = 20, 900.0
+_PIPE_UNITS = {"diameter": "mm", "diameter_tolerance": "mm", "roughness": "mm", "length": "m", "slope": "%"}
+
+
+def fields_in(body: bytes) -> Query:
+    """A form as the page sends it: a JSON object of texts, of which the empty ones were not filled in."""
+    try:
+        fields = json.loads(body)
+    except (ValueError, RecursionError):
+        fields = None
+    if not isinstance(fields, dict) or not all(isinstance(text, str) for text in fields.values()):
+        raise UserError("Send a JSON object whose values are all text.")
+    return {name: text.encode(errors="replace").decode() for name, text in fields.items() if text.strip()}
+
+
+class Actions:
+    """For one thread at a time."""
+
+    def __init__(self) -> None:
+        self._proposals: dict[str, tuple[float, Proposal]] = {}
+
+    def do(self, journal: Journal, name: str, fields: Query, client: str, progress: Progress) -> Json:
+        """``name`` is one of `NAMES`. Only "store" stores anything."""
+        if name == "unlock":  # the guard has seen the password already
+            return {}
+        if name == "store":
+            return self._store(journal, fields, client)
+        propose, known = _FORMS[name]
+        asked.refuse_others(fields, *known)
+        try:
+            if not isinstance(proposal := propose(journal, fields), Proposal):
+                return proposal
+            proposal = operations.with_effects(journal, proposal, progress)
+        except UserError as reason:  # an answer like any other: this is what the action would come to
+            words = operations.without_commands(str(reason))
+            return {"refusal": words.replace(str(journal.folder), _("the data folder"))}
+        return {
+            "proposal": self._keep(proposal) if proposal.events else None,
+            "lines": proposal.lines or [event.message for event in proposal.events],
+            "effects": [effect.describe() for effect in proposal.effects],
+            "remarks": list(filter(None, map(operations.without_commands, proposal.remarks))),
+        }
+
+    def _keep(self, proposal: Proposal) -> str:
+        self._proposals = dict(list(self._proposals.items())[1 - _MOST_PROPOSALS :])
+        self._proposals[ticket := secrets.token_urlsafe(16)] = time.monotonic(), proposal
+        return ticket
+
+    def _store(self, journal: Journal, fields: Query, client: str) -> Json:
+        """A ticket is good once, so a second tap on the button stores nothing twice."""
+        asked.refuse_others(fields, "proposal")
+        made_s, proposal = self._proposals.get(ticket := fields.get("proposal", ""), (0.0, None))
+        if proposal is None or time.monotonic() - made_s > _GOOD_FOR_S:
+            raise UserError(
+                _("That change is stored already, or was shown too long ago. Look, and repeat it.")
+            )
+        operations.store(journal, proposal, PAGE)
+        del self._proposals[ticket]
+        log.info("From the page at %s: %s", client, " ".join(event.message for event in proposal.events))
+        return {"stored": True}
+
+
+def _note(journal: Journal, fields: Query) -> Proposal:
+    return operations.propose_note(journal, fields.get("text", ""), fields.get("at"), fields.get("test"))
+
+
+def _zero(journal: Journal, fields: Query) -> Proposal | Json:
+    """The first call begins the rest. The page asks again with its ``rest`` until it is all logged."""
+    rest = operations.begin_rest(journal)
+    if "rest" in fields:
+        rest = Rest(round(asked.number(fields, "rest", 0, rest.start_ms, 0)), rest.length_ms)
+    if (share := operations.rest_share(journal, rest)) < 1:
+        return {"rest": str(rest.start_ms), "share": share, "seconds": rest.length_ms / 1000}
+    return operations.propose_zero(
+        journal, rest, assume_rest=fields.get("assume_rest") == "yes", since=fields.get("since")
+    )
+
+
+def _start_test(journal: Journal, fields: Query) -> Proposal:
+    return operations.start_test(
+        journal,
+        fields.get("name", ""),
+        pipe=_pipe(fields),
+        at=fields.get("at"),
+        material=fields.get("material", ""),
+        operator=fields.get("operator", ""),
+        remarks=[fields.get("remark", "")],
+    )
+
+
+def _end_test(journal: Journal, fields: Query) -> Proposal:
+    return operations.end_test(journal, fields.get("at"), fields.get("test"))
+
+
+def _bore(journal: Journal, fields: Query) -> Proposal:
+    return operations.correct_pipe(journal, _pipe(fields), test=fields.get("test"))
+
+
+def _exclude(journal: Journal, fields: Query) -> Proposal:
+    return operations.propose_exclusion(journal, *(fields.get(name, "") for name in ("from", "to", "reason")))
+
+
+def _undo(journal: Journal, fields: Query) -> Proposal:
+    number = round(asked.number(fields, "change", 1, 1e9, 1)) if "change" in fields else None
+    return operations.propose_undo(journal, number)
+
+
+def _pipe(fields: Query) -> dict[str, str]:
+    """A bare number is in the unit that its box shows, and may have a decimal comma."""
+    pipe = {key: fields[key].strip() for key in _PIPE_UNITS if key in fields}
+    for key, text in pipe.items():
+        if found := re.fullmatch(r"([-+]?\d*)(?:[.,](\d*))?\s*([^\d\s.,]*)", text):
+            whole, part, unit = found.groups()
+            if re.search(r"\d", text):
+                pipe[key] = f"{whole or 0}{f'.{part}' if part else ''} {unit or _PIPE_UNITS[key]}"
+    return pipe
+
+
+_FORMS: dict[str, tuple[Callable[[Journal, Query], Proposal | Json], tuple[str, ...]]] = {
+    "note": (_note, ("text", "at", "test")),
+    "zero": (_zero, ("rest", "assume_rest", "since")),
+    "test-start": (_start_test, ("name", "material", "operator", "remark", "at", *_PIPE_UNITS)),
+    "test-end": (_end_test, ("at", "test")),
+    "bore": (_bore, ("diameter", "diameter_tolerance", "test")),
+    "exclude": (_exclude, ("from", "to", "reason")),
+    "undo": (_undo, ("change",)),
+}
+NAMES = (*_FORMS, "store", "unlock")

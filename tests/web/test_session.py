@@ -1,0 +1,190 @@
+"""A whole test, run from the page in Chromium. Elements are found by id, so it runs in any language."""
+
+import contextlib
+import itertools
+import os
+import re
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from piperig.journal.folder import exclusively
+from piperig.language import _, speaking
+from tests.support.browser import DESKTOP, PHONE, chromium, opened
+from tests.support.gateway import START, Gateway, cells, six_inch
+from tests.web.served import now_ms, pour, served
+
+PASSWORD = "caudal: señal 7"
+SCREENSHOTS = os.environ.get("PIPERIG_SCREENSHOTS")  # a folder; with it, every size runs in every language
+CASES = [(DESKTOP, "en"), (PHONE, "es"), *([(DESKTOP, "es"), (PHONE, "en")] if SCREENSHOTS else [])]
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+class Operator:
+    def __init__(self, tab, label):
+        self.tab, self.page, self._label, self._count = tab, tab.page, label, itertools.count(1)
+
+    def look(self, name, whole=False):
+        assert not self.tab.scrolls_sideways()
+        assert self.page.eval_on_selector("#dialog", "dialog => dialog.scrollWidth <= dialog.clientWidth")
+        if SCREENSHOTS:
+            path = Path(SCREENSHOTS, f"{self._label}-{next(self._count):02}-{name}.png")
+            self.page.screenshot(path=path, full_page=whole)
+
+    def at(self, step):
+        expect(self.page.locator("#dialog")).to_have_attribute("data-step", step)
+
+    def fill(self, action, **fields):
+        self.at("form")
+        for name, text in fields.items():
+            self.page.fill(f"#form-{action} [name={name}]", text)
+        self.look(action)
+        self.page.click("#dialog-next")
+
+    def store(self):
+        """Returns what the page said that it would do."""
+        self.at("effect")
+        self.look("effect")
+        said = self.page.inner_text("#effect")
+        self.page.click("#dialog-next")
+        expect(self.page.locator("#dialog")).to_be_hidden()
+        return said
+
+    def do(self, action, **fields):
+        self.page.click(f"#do-{action}")
+        self.fill(action, **fields)
+        return self.store()
+
+    def wake(self):
+        """As when the page comes into view again, which spares the wait for its next questions."""
+        self.page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+
+    def drag(self, first, last):
+        """Across the history, between two shares of its time: with a finger, if the screen has one."""
+        box = self.page.locator("#history .nsewdrag").last.bounding_box()
+        xs, y = box["x"] + box["width"] * np.linspace(first, last, 5), box["y"] + 20
+        if self.page.viewport_size == PHONE:
+            screen = self.page.context.new_cdp_session(self.page)
+            for kind, x in zip(["touchStart", *["touchMove"] * 4], xs, strict=True):
+                screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]})
+            self.look("marking")
+            screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+        else:
+            self.page.mouse.move(xs[0], y)
+            self.page.mouse.down()
+            self.page.mouse.move(xs[-1], y, steps=4)
+            self.look("marking")
+            self.page.mouse.up()
+
+    def download(self, link):
+        with self.page.expect_download() as download:
+            self.page.click(link)
+        return download.value
+
+
+@pytest.mark.parametrize(("size", "language"), CASES, ids=[f"{size['width']}-{lang}" for size, lang in CASES])
+def test_a_test_is_run_with_no_terminal(browser, tmp_path, monkeypatch, size, language):
+    monkeypatch.setenv("OPERATOR", PASSWORD)
+    local = {"language": language, "timezone": "America/Bogota"}
+    gateway = Gateway(tmp_path, six_inch(rig=local, web={"operator_password": {"env": "OPERATOR"}}))
+    journal = gateway.journal
+    gateway.run(2, flow=0.02)
+    pour(gateway, np.repeat([0.02, 0.04], 100))
+    with (
+        contextlib.closing(journal),
+        exclusively(tmp_path),
+        speaking(language),
+        served(gateway) as client,
+        opened(browser, client.url, size, has_touch=size == PHONE, timezone_id="Asia/Tokyo") as tab,
+    ):
+        page, operator = tab.page, Operator(tab, f"{size['width']}-{language}")
+        expect(page.locator("#state")).to_have_text(_("Live"))
+        expect(page.locator("#do-zero")).to_have_text(_("Zero the cells"))
+        expect(page.locator("#flags")).to_contain_text("2027-01-15 03:03:21 America/Bogota")
+
+        page.click("#do-test-start")
+        page.fill("#password", PASSWORD)
+        operator.look("password")
+        page.click("#dialog-next")
+        operator.fill("test-start", name="PVC <b>nuevo</b>", material="PVC", operator="Ñ", diameter="155,0")
+        assert len(journal.tests.all()) == 1
+        assert "155.0 mm" in operator.store()
+        expect(page.locator("#test")).to_have_value("PVC <b>nuevo</b>")
+        expect(page.locator("#fit-ks b")).to_have_text("–")
+        operator.look("no-points", whole=True)
+
+        page.click("#do-zero")
+        operator.fill("zero")
+        operator.at("wait")
+        gateway.run(3, flow=0.02)
+        expect(page.locator("#dialog-problem")).to_contain_text("20 L/s")
+        assert "--" not in page.inner_text("#dialog-problem")
+        operator.fill("zero")
+        operator.at("wait")
+        operator.look("waiting")
+        gateway.run(32, flow=0, values=cells(0))
+        operator.store()
+        assert journal.settings.current().corrections["p1"].zeroed_at
+
+        pour(gateway, np.repeat([0.015, 0.025, 0.035, 0.045], [100, 100, 100, 8]))
+        operator.wake()
+        expect(page.locator("#hold")).to_have_attribute("data-state", "settling")
+        operator.look("settling")
+        pour(gateway, np.full(92, 0.045))
+        operator.wake()
+        expect(page.locator("#hold")).to_have_attribute("data-state", "point")
+        expect(page.locator("#points tr")).to_have_count(5)
+        expect(page.locator("#next-flow")).to_contain_text("L/s")
+
+        operator.do("note", text="Burbuja en p2", at="15/01/2027 03:06")
+        expect(page.locator("#events .note")).to_contain_text("2027-01-15 03:06:00")
+        assert [e.time_ms for e in journal.events.during() if e.kind == "note"] == [(START + 360) * 1000]
+
+        assert "→" in operator.do("bore", diameter="155,3")
+        assert journal.settings.current().rig.pipe.diameter == pytest.approx(0.1553)
+
+        page.click("#do-exclude")
+        operator.drag(0.55, 0.65)  # of the last ten minutes, of which the second flow has 0.5 to 0.67
+        operator.fill("exclude", reason="Aire en la línea")
+        assert "4 → 3" in operator.store()
+        (exclusion,) = journal.settings.exclusions()
+        ago_s = [(now_ms(gateway) - ms) / 1000 for ms in (exclusion.start_ms, exclusion.end_ms)]
+        assert ago_s == pytest.approx([270, 210], abs=4)
+        expect(page.locator("#points .left-out")).to_contain_text("Aire en la línea")
+        expect(page.locator("#history .shapelayer path")).to_have_count(1)
+        fit = client.get("api/fit")
+        assert float(page.inner_text("#fit-n b")) == pytest.approx(fit["n"], abs=fit["n_u95"] / 10)
+        assert float(page.inner_text("#fit-c b")) == pytest.approx(fit["hw_c"], abs=fit["hw_c_u95"] / 10)
+        operator.look("running", whole=True)
+
+        page.locator("#points button").first.click()
+        operator.fill("exclude", reason="Por error")
+        operator.store()
+        expect(page.locator("#points .left-out")).to_have_count(2)
+        assert "Por error" in operator.do("undo")
+        expect(page.locator("#points .left-out")).to_have_count(1)
+
+        operator.do("test-end")
+        expect(page.locator("#ended")).to_be_visible()
+        assert {change.origin for change in journal.changes.all()} == {"page"}
+
+        comparison = operator.download("#comparison").path().read_text("utf-8")
+        assert "pvc-6in" in comparison and "PVC &lt;b&gt;nuevo" in comparison
+        with zipfile.ZipFile(operator.download("#workbook").path()) as book:
+            assert any("Aire en la línea".encode() in book.read(name) for name in book.namelist())
+
+        page.select_option("#test", "pvc-6in")
+        expect(page.locator("#points tr")).to_have_count(3)
+        expect(page.locator("#report")).to_have_attribute("href", re.compile("test=pvc-6in$"))
+        operator.look("earlier", whole=True)
+        tab.assert_clean()
