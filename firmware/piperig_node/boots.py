@@ -37,7 +37,7 @@ def _read(name: str) -> str:
     try:
         with open(name, "rb") as file:
             return "".join(chr(byte) for byte in file.read(100) if 32 <= byte < 127)
-    except OSError:
+    except (OSError, MemoryError):
         return ""
 
 
@@ -45,5 +45,5 @@ def _write(name: str, text: str) -> None:
     try:
         with open(name, "w") as file:
             file.write(text)
-    except OSError as error:
-        print("Cannot write", name, repr(error))
+    except (OSError, MemoryError):
+        print("Cannot write", name)

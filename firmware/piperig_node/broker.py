@@ -21,7 +21,7 @@ class Broker:
         self.password = settings.get("password", "").encode()
         self._host: str = settings["host"]
         self._port: int = settings["port"]
-        self._tls = settings.get("tls")
+        self.tls = settings.get("tls")
         self._uptime = uptime
         self._numeric = ":" in self._host or self._host.replace(".", "").isdigit()
         self._address = self._host if self._numeric else ""
@@ -49,17 +49,17 @@ class Broker:
 
     def secure(self, stream: "Any") -> None:
         """The handshake itself happens in the stream's first reads and writes."""
-        if not self._tls:
+        if not self.tls:
             return
         if not self._context:
             import ssl
 
             context: Any = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
             context.verify_mode = ssl.CERT_REQUIRED  # not the default here
-            for authority in self._tls["authorities"]:
+            for authority in self.tls["authorities"]:
                 context.load_verify_locations(cadata=binascii.a2b_base64(authority))
             self._context = context
-        set_date(*self._tls["date"])  # a board starts in 2000 or 2021, when no certificate is valid yet
+        set_date(*self.tls["date"])  # a board starts in 2000 or 2021, when no certificate is valid yet
         stream.s = self._context.wrap_socket(
             stream.s, server_hostname=self._host, do_handshake_on_connect=False
         )
@@ -72,9 +72,9 @@ class Broker:
 
     def rejected_certificate(self, error: Exception) -> bool:
         """Whether that is what went wrong. One renewed since provisioning moves the date on by a month."""
-        if not self._tls or "certificate" not in str(error):
+        if not self.tls or "certificate" not in str(error):
             return False
         if "future" in str(error):
-            year, month, _ = self._tls["date"]
-            self._tls["date"] = [year + month // 12, month % 12 + 1, 1]
+            year, month, _ = self.tls["date"]
+            self.tls["date"] = [year + month // 12, month % 12 + 1, 1]
         return True

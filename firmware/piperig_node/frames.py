@@ -21,6 +21,8 @@ CORRUPT = 2  # a reply with a bad checksum or shape
 FAULT = 4  # the instrument says that it is faulty, or gives an impossible value
 OUT_OF_RANGE = 8  # beyond what the sensor can measure, so the other samples' mean is biased
 RESTARTED = 16  # the instrument lost power and was started again
+CONNECTING = 32  # none was taken: the node was looking up the broker, or in a TLS handshake
+RADIO_STALLED = 64  # none was taken: the node was waiting for its radio
 WIDER = 128  # set by the gateway alone: the record is a part of an average over a longer time
 
 # Names and struct codes, little-endian. The gateway builds its array types from these.

@@ -1,4 +1,4 @@
-"""One connection to the broker. No call blocks sampling, and every wait has a deadline."""
+"""One connection to the broker. Every wait has a deadline, but a TLS handshake stops sampling for seconds."""
 
 import asyncio
 import socket
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 DEADLINE_MS = 10_000  # to write, and for the answer to a ping
-OPEN_DEADLINE_MS = 15_000  # a TLS handshake may take a board several seconds
+OPEN_DEADLINE_MS = 15_000  # and as much again for a TLS handshake
 PING_AFTER_MS = 10_000
 KEEP_ALIVE_S = 30
 _PIECE_BYTES = 320  # a stream copies what the socket does not take at once, and a heap has no large gaps
@@ -45,7 +45,9 @@ class Connection:
 
     async def open(self, broker: Broker, client: bytes, topic: bytes) -> None:
         """Connect, log in and subscribe to one topic."""
-        await asyncio.wait_for_ms(self._open(broker, client, topic), OPEN_DEADLINE_MS)
+        await asyncio.wait_for_ms(
+            self._open(broker, client, topic), OPEN_DEADLINE_MS * (2 if broker.tls else 1)
+        )
         self._listener = asyncio.create_task(self._listen())
 
     async def publish(self, topic: bytes, payload: bytes | memoryview) -> None:

@@ -31,13 +31,14 @@ class Node:
         boot_id = struct.unpack("<I", os.urandom(4))[0]
         channels = sensors.channels(settings["sensors"])
         boot = frames.Boot(boot_id, boots.count_boot(), settings["period_ms"], channels)
-        self._outbox = open_outbox(boot)
+        # An ESP32's heap doubles when it is full, at the cost of the memory that Wi-Fi and TLS need.
+        self._outbox = open_outbox(boot, (8 if settings["board"] == "esp32" else 16) * 1024)
         self._uptime = Uptime()
         self._uplink = Uplink(settings, self._uptime, self._outbox, restart)
         self._recorder = Recorder(boot, self._outbox.add)
         self._drivers = sensors.drivers(settings["sensors"], Buses(settings["board"]), self._uptime)
-        self._recorder.drivers = self._drivers
-        self._led = Led(settings["board"])
+        self._recorder.drivers, self._recorder.excuse = self._drivers, self._uplink.excuse
+        self._led = Led(settings["board"], self._uplink.radio)
         self._supervisor = Supervisor(settings["board"], UNWATCHED_S if restart == boots.INTERRUPTED else 0)
         self._sensor_failed = False
 

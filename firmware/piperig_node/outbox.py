@@ -188,5 +188,5 @@ def _range(records: memoryview, boot: frames.Boot) -> tuple[int, int]:
     return frames.record_range(records)[0], frames.record_range(records, len(records) - boot.record_bytes)[1]
 
 
-def open_outbox(boot: frames.Boot) -> Outbox:
-    return Outbox(boot, RamStore(boot.record_bytes))
+def open_outbox(boot: frames.Boot, ram_bytes: int = 16 * 1024) -> Outbox:
+    return Outbox(boot, RamStore(boot.record_bytes, ram_bytes))

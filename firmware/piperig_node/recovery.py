@@ -11,6 +11,8 @@ RESET_AFTER_MS = 120_000
 RESET_EVERY_MS = 600_000
 REBOOT_AFTER_MS = 900_000
 REBOOT_AGAIN_AFTER_MS = 3 * 86_400_000
+LONGEST_PAUSE_MS = 300_000
+_FACTORS = 0, 8, 16, 32, 64  # of each pause in turn, over the time that the attempt before it cost
 
 
 class Restart(Exception):
@@ -44,3 +46,19 @@ class Recovery:
             self._rejoined = True
             return REJOIN
         return RETRY
+
+
+class Thrift:
+    """Spaces out attempts that stop sampling and lead nowhere, such as TLS handshakes before a refusal."""
+
+    def __init__(self) -> None:
+        self._failures = 0
+
+    def pause_ms(self, stalled_ms: int, connected_ms: int) -> int:
+        """After an attempt that stopped sampling for so long, and whose connection lasted so long."""
+        if connected_ms > _FACTORS[2] * stalled_ms:
+            self._failures = 0
+        elif stalled_ms:
+            self._failures = min(self._failures + 1, len(_FACTORS))
+            return min(_FACTORS[self._failures - 1] * stalled_ms, LONGEST_PAUSE_MS)
+        return 0

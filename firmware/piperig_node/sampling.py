@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
     from piperig_node.sensors.driver import Driver
 
+_STALL_MS = 1000
 _LARGEST = 1e15  # no instrument reads this, and below it sums of squares fit a single-precision float
 
 
@@ -30,27 +31,27 @@ class Tally:
 
     def __init__(self) -> None:
         self.status = 0
-        self._count = 0
+        self.count = 0
         self._first = self._low = self._high = self._mean = self._squares = 0.0
 
     def add(self, value: float) -> None:
         if not -_LARGEST < value < _LARGEST:  # NaN too
             self.status |= frames.FAULT
             return
-        if not self._count:
+        if not self.count:
             self._first = self._low = self._high = value
-        self._count += 1
+        self.count += 1
         self._low = min(self._low, value)
         self._high = max(self._high, value)
         difference = value - self._first
         step = difference - self._mean
-        self._mean += step / self._count
+        self._mean += step / self.count
         self._squares += step * (difference - self._mean)
 
     def summary(self) -> tuple[float, float, float, float, int, int]:
         """In the form that `frames.pack_record` takes."""
-        spread = math.sqrt(max(0.0, self._squares) / (self._count - 1)) if self._count > 1 else 0.0
-        return self._first + self._mean, spread, self._low, self._high, self._count, self.status
+        spread = math.sqrt(max(0.0, self._squares) / (self.count - 1)) if self.count > 1 else 0.0
+        return self._first + self._mean, spread, self._low, self._high, self.count, self.status
 
 
 class Recorder:
@@ -60,6 +61,8 @@ class Recorder:
         self.period_ms = boot.period_ms
         self.period_end_ms = boot.period_ms
         self.drivers: list[Driver] = []
+        self.excuse: Callable[[], int] = int  # the status of periods that a stall has just emptied
+        self._advanced_ms = 0
         self._keep = keep
         self._seq = 0
         self._keys = [key for key, _ in boot.channels]
@@ -75,11 +78,15 @@ class Recorder:
 
     def advance(self, now_ms: int) -> None:
         """Close every period that has ended."""
+        since_ms, self._advanced_ms = self._advanced_ms, now_ms
         if now_ms < self.period_end_ms:
             return
         # A count runs on through a stall, so it serves for every period of it.
         counts = [(driver.keys[0], driver.whole_period(self.period_ms)) for driver in self.drivers]
         while now_ms >= self.period_end_ms:
+            if now_ms - since_ms >= _STALL_MS and not any(each.count for each in self._tallies.values()):
+                for tally in self._tallies.values():
+                    tally.status |= self.excuse()
             for key, rate in counts:
                 if rate is not None:
                     self._tallies[key].add(rate)

@@ -6,6 +6,7 @@ import gc
 import json
 
 from piperig_node import boots, frames, mqtt, recovery
+from piperig_node.boards.board import system_memory
 from piperig_node.boards.radio import Radio
 from piperig_node.broker import Broker
 from piperig_node.outbox import Outbox
@@ -37,7 +38,8 @@ class Uplink:
         self._uptime = uptime
         self._outbox = outbox
         self._restart = restart
-        self._radio = Radio(settings.get("wifi"))
+        self._board = settings.get("board", "")
+        self.radio = Radio(settings.get("wifi"))
         self._broker = Broker(settings["mqtt"], uptime)
         self._recovery = recovery.Recovery(restart == boots.NO_NETWORK)
         self._client = ("piperig/" + rig + "/node/" + node).encode()
@@ -45,39 +47,51 @@ class Uplink:
         self._health_topic = frames.health_topic(rig, node).encode()
         self._ack_topic = frames.ack_topic(rig, node).encode()
         self._connections = 0
-        self._connected = False
+        self._connected_ms: int | None = None  # since when
         self._unanswered_ms: int | None = None
 
     def state(self) -> int:
-        if not self._connected:
-            return NO_BROKER if self._radio.joined else NO_WIFI
+        if self._connected_ms is None:
+            return NO_BROKER if self.radio.joined else NO_WIFI
         since_ms = self._unanswered_ms
         return WORKING if since_ms is None or self._uptime.now() - since_ms < _ACK_OVERDUE_MS else NO_GATEWAY
 
+    def excuse(self) -> int:
+        """What has just stopped sampling, as a record's status. Zero if it was not the link."""
+        if self.radio.stalled:
+            return frames.RADIO_STALLED
+        return frames.CONNECTING if self._connected_ms is None else 0
+
     async def run(self, alive: "Callable[[], None]") -> None:
-        pause_ms = _SHORTEST_PAUSE_MS
+        uptime, thrift, pause_ms = self._uptime, recovery.Thrift(), _SHORTEST_PAUSE_MS
         while True:
             alive()
-            connection = mqtt.Connection(self._uptime, self._receive)
+            connection = mqtt.Connection(uptime, self._receive)
+            stalled_ms = uptime.stalled_ms()
             try:
-                await self._radio.join()
+                await self.radio.join()
+                stalled_ms -= uptime.stalled_ms()  # look-ups are spaced out already, so theirs do not count
                 self._broker.find()
+                stalled_ms += uptime.stalled_ms()
                 await connection.open(self._broker, self._client, self._ack_topic)
                 self._broker.accepted()
                 self._connections += 1
-                self._connected = True
-                pause_ms = _SHORTEST_PAUSE_MS
+                self._connected_ms, pause_ms = uptime.now(), _SHORTEST_PAUSE_MS
                 await self._deliver(connection, alive)
             except Exception as error:
                 print("No link to the broker:", repr(error))
                 if self._network_works(connection, error):
                     self._recovery.reached()
             finally:
-                self._connected = False
+                since_ms, self._connected_ms = self._connected_ms, None
                 await connection.close()
+            lasted_ms = 0 if since_ms is None else uptime.now() - since_ms
+            rest_ms = max(pause_ms, thrift.pause_ms(uptime.stalled_ms() - stalled_ms, lasted_ms))
             gc.collect()  # also closes a socket that never finished connecting
             await self._recover()
-            await asyncio.sleep_ms(pause_ms)
+            for done_ms in range(0, rest_ms, _LONGEST_PAUSE_MS):
+                alive()
+                await asyncio.sleep_ms(min(rest_ms - done_ms, _LONGEST_PAUSE_MS))
             pause_ms = min(2 * pause_ms, _LONGEST_PAUSE_MS)
 
     def _network_works(self, connection: mqtt.Connection, error: Exception) -> bool:
@@ -94,16 +108,16 @@ class Uplink:
             raise recovery.Restart(boots.NO_NETWORK)
         try:
             if step == recovery.REJOIN:
-                await self._radio.leave()
+                await self.radio.leave()
             elif step == recovery.RESET_RADIO:
-                await self._radio.switch_off()
+                await self.radio.switch_off()
         except Exception as error:  # an ESP32's radio raises RuntimeError as well as OSError
             print("Cannot", step, repr(error))
 
     async def _deliver(self, connection: mqtt.Connection, alive: "Callable[[], None]") -> None:
         self._outbox.start_again()
         health_ms = self._uptime.now() + 2000  # by then the sensors have been heard
-        while True:
+        while self.radio.joined:
             alive()
             self.wake.clear()
             if sent := await self._send_frame(connection):
@@ -137,8 +151,10 @@ class Uplink:
             "uptime_ms": self._uptime.now(),
             "restart": self._restart,
             "connections": self._connections,
-            "signal_dbm": self._radio.signal_dbm(),
+            "signal_dbm": self.radio.signal_dbm(),
             "free_memory": gc.mem_free(),
+            "system_memory": system_memory(self._board),
+            "stalled_ms": self._uptime.stalled_ms(),
             "serials": self.serials,
         }
         health.update(self._outbox.report())

@@ -1,8 +1,11 @@
 """The whole firmware in virtual time, against a broker that can be made to misbehave."""
 
 import asyncio
+import base64
 import json
 import selectors
+import ssl
+from pathlib import Path
 
 import pytest
 
@@ -39,6 +42,7 @@ class Gateway:
     def __init__(self):
         self.frames, self.health, self.records, self.deaf, self.connections = [], [], {}, False, 0
         self.answering, self.periods = True, {}  # by boot number, the periods that have come
+        self.refusing = False  # every login
 
     async def serve(self, reader, writer):
         self.connections += 1
@@ -48,10 +52,12 @@ class Gateway:
                 while (byte := (await reader.readexactly(1))[0]) > 127:
                     size, shift = size + ((byte - 128) << shift), shift + 7
                 body = await reader.readexactly(size + (byte << shift))
-                if not self.deaf:
+                if self.refusing:
+                    writer.write(b"\x20\x02\0\x05")
+                elif not self.deaf:
                     answers = {0x10: b"\x20\x02\0\0", 0x82: b"\x90\x03\0\x01\0", 0xC0: b"\xd0\0"}
                     writer.write(answers.get(kind) or self.take(body[2 + body[1] :]))
-        except (asyncio.IncompleteReadError, ConnectionError):
+        except (asyncio.IncompleteReadError, ConnectionError, ssl.SSLError):
             writer.close()
 
     def take(self, payload):
@@ -75,8 +81,16 @@ class Gateway:
         return [channel[4:] for channel in self.records[seq]]
 
 
-def run_story(folder, story, period_ms=1000, cells=CELLS, board="esp32", host="127.0.0.1", **options):
-    """Runs a node with cells and a thermometer while ``story(gateway, values)`` lasts."""
+def run_story(
+    folder, story, period_ms=1000, cells=CELLS, board="esp32", host="127.0.0.1", tls=None, **options
+):
+    """Runs a node with cells and a thermometer while ``story(gateway, values)`` lasts.
+
+    ``tls`` is the broker's certificate and key.
+    """
+    context = tls and ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    if tls:
+        context.load_cert_chain(*tls)
 
     async def main():
         gateway, values = Gateway(), {**dict.fromkeys(cells, 25_000.0), "ds18b20": 18.5}
@@ -86,7 +100,7 @@ def run_story(folder, story, period_ms=1000, cells=CELLS, board="esp32", host="1
                 raise values[key]
             return values[key]
 
-        async with await asyncio.start_server(gateway.serve, "127.0.0.1", 0) as gateway.server:
+        async with await asyncio.start_server(gateway.serve, "127.0.0.1", 0, ssl=context) as gateway.server:
             settings = {
                 "rig": "rig",
                 "node": "a",
@@ -97,6 +111,9 @@ def run_story(folder, story, period_ms=1000, cells=CELLS, board="esp32", host="1
                 "sensors": [{"channel": key, "driver": "keller", "address": int(key[7:])} for key in cells]
                 + [{"channel": "ds18b20", "driver": "ds18b20"}],
             }
+            if tls:
+                authority = base64.b64encode(ssl.PEM_cert_to_DER_cert(Path(tls[0]).read_text())).decode()
+                settings["mqtt"]["tls"] = {"authorities": [authority], "date": [2027, 1, 1]}
             ranges = dict.fromkeys(cells, (0.0, 1e5))
             node = asyncio.create_task(run_node(settings, sense, ranges, folder, **options))
             await story(gateway, values)

@@ -4,26 +4,57 @@ import asyncio
 
 import machine
 
+from piperig_node.boards.radio import Radio
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _LED = {"pico-w": "LED", "pico2-w": "LED", "esp32": 2}
 
 
 class Led:
-    def __init__(self, board: str) -> None:
+    """A Pico's hangs on its radio, so it stays dark while that is off, and shows when that has stalled."""
+
+    def __init__(self, board: str, radio: Radio | None = None) -> None:
         self._pin = machine.Pin(_LED[board], machine.Pin.OUT)
+        self._radio = radio if radio and board != "esp32" else Radio(None)
 
     async def flash(self, times: int) -> None:
         for _ in range(times):
             for level, ms in ((1, 100), (0, 300)):
-                try:
-                    self._pin.value(level)
-                except OSError:  # a Pico's LED hangs on its radio, which may be what has failed
-                    return
+                self._light(level)
                 await asyncio.sleep_ms(ms)
+
+    def _light(self, level: int) -> None:
+        try:
+            if self._radio.on:
+                self._radio.timed(lambda: self._pin.value(level))
+        except OSError as error:
+            print("Cannot set the LED:", repr(error))
 
 
 def set_date(year: int, month: int, day: int) -> None:
     """To the end of that day. Nothing but the check of a certificate reads it."""
     machine.RTC().datetime((year, month, day, 0, 23, 59, 0, 0))
+
+
+def start_radio_early(board: str, wifi: "dict[str, Any] | None") -> None:
+    """Before the firmware is loaded. An ESP32's Wi-Fi needs memory that the growing heap would take."""
+    try:
+        if board == "esp32":
+            Radio(wifi).start()
+    except Exception as error:  # the uplink tries again
+        print("Cannot start the radio:", repr(error))
+
+
+def system_memory(board: str) -> list[int] | None:
+    """Of the heap that an ESP32's Wi-Fi and TLS use: the free bytes, and the largest piece of them."""
+    if board != "esp32":
+        return None
+    esp32 = __import__("esp32")
+    heaps = esp32.idf_heap_info(esp32.HEAP_DATA)
+    return [sum(heap[1] for heap in heaps), max(heap[2] for heap in heaps)]
 
 
 def reset_by_watchdog() -> bool:

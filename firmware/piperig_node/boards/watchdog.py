@@ -9,8 +9,8 @@ _LONGEST_ON_A_PICO_MS = 8388
 class Watchdog:
     """Once started, it cannot be stopped.
 
-    A Pico's own is too short, so a timer feeds it on the program's behalf for a while. Timers still run
-    while the program waits in a system call.
+    A Pico's own is too short, so a timer feeds it on the program's behalf for a while. It is a hard one,
+    since others do not run during a TLS handshake. So `_stand_in` must not allocate.
     """
 
     def __init__(self, board: str) -> None:
@@ -20,7 +20,7 @@ class Watchdog:
         else:
             self._hardware = machine.WDT(timeout=_LONGEST_ON_A_PICO_MS)
             self._timer = machine.Timer(-1)
-            self._timer.init(period=1000, callback=self._stand_in)
+            self._timer.init(period=1000, callback=self._stand_in, hard=True)
 
     def feed(self) -> None:
         self._spare_s = PATIENCE_S - _LONGEST_ON_A_PICO_MS // 1000

@@ -9,11 +9,15 @@ import numpy as np
 
 from piperig.analysis.results import SPOILED
 from piperig.journal import Journal, Stream
+from piperig_node import frames
 from piperig_node.frames import CORRUPT, NO_REPLY, RESTARTED
 
 DROPPED = "dropped by the node"  # its flash was full, failing or damaged
 LOST_AT_RESTART = "lost at a restart"  # they were in its RAM
 EARLIER_JOURNAL = "delivered to an earlier journal"
+CONNECTING = "the node was connecting"
+RADIO_STALLED = "the node's radio had stalled"
+NOT_DUE = "none was due, or the source was busy"
 _PERIODS = 50_000  # at a time
 
 
@@ -50,20 +54,30 @@ def ledger(journal: Journal) -> list[Account]:
 
 
 def unread(journal: Journal, source: str) -> dict[str, int]:
-    """By channel, the stored periods in which its instrument failed. It reads every record of the source."""
-    found: Counter[str] = Counter()
+    """By channel, the stored periods in which its instrument failed."""
+    return shortfalls(journal, source)[0]
+
+
+def shortfalls(journal: Journal, source: str) -> tuple[dict[str, int], dict[str, int]]:
+    """`unread`; and by the reason, the stored periods without samples. It reads all the records."""
+    failures: Counter[str] = Counter()
+    empty: Counter[str] = Counter()
     for stream in journal.streams.of_source(source):
         start, end = journal.blocks.extent(stream) or (0, 0)
         for first in range(start, end, _PERIODS):
             records = journal.blocks.read(stream, first, first + _PERIODS)
             records = records[np.searchsorted(records["seq"], first) :]
             status, count = records["channels"]["status"], records["channels"]["count"]
-            failed = ((status & SPOILED) != 0) | (
-                (count == 0) & ((status & (NO_REPLY | CORRUPT | RESTARTED)) != 0)
+            spans, silent = records["span"].astype(np.int64), np.where(count == 0, status, 0)
+            failed = ((status & SPOILED) | (silent & (NO_REPLY | CORRUPT | RESTARTED))) != 0
+            failures.update(
+                dict(zip((key for key, _ in stream.channels), (spans @ failed).tolist(), strict=True))
             )
-            periods = records["span"].astype(np.int64) @ failed
-            found.update(dict(zip((key for key, _ in stream.channels), periods.tolist(), strict=True)))
-    return dict(+found)
+            excuse = np.bitwise_or.reduce(silent, axis=1) & (frames.CONNECTING | frames.RADIO_STALLED)
+            empty[RADIO_STALLED] += int(spans @ (excuse >= frames.RADIO_STALLED))
+            empty[CONNECTING] += int(spans @ (excuse == frames.CONNECTING))
+            empty[NOT_DUE] += int(spans @ ~(count.any(axis=1) | status.any(axis=1)))
+    return dict(+failures), dict(+empty)
 
 
 def _account(journal: Journal, source: str, streams: list[Stream], refused: dict[str, int]) -> Account:

@@ -56,8 +56,10 @@ class Timer:
         self._now_ms = now_ms
         self._callback: Callable[[Timer], None] | None = None
         self._period_ms = self._due_ms = 0
+        self.hard = False
 
-    def init(self, period: int, callback: "Callable[[Timer], None]") -> None:
+    def init(self, period: int, callback: "Callable[[Timer], None]", hard: bool = False) -> None:
+        self.hard = hard
         self._period_ms, self._due_ms, self._callback = period, self._now_ms() + period, callback
 
     def tick(self) -> None:
@@ -85,10 +87,14 @@ class Machine:
         return getattr(self._wiring, name)
 
     def tick(self) -> None:
-        for timer in self._timers:
-            timer.tick()
+        self.run_timers()
         if self._watchdog and self._watchdog.expired():
             raise Reset(Reset.BY_WATCHDOG)
+
+    def run_timers(self, only_hard: bool = False) -> None:
+        for timer in self._timers:
+            if timer.hard or not only_hard:
+                timer.tick()
 
     def reset(self) -> None:
         raise Reset(Reset.BY_PROGRAM)
@@ -154,6 +160,15 @@ class Network:
         return {"rssi": -55}[what]
 
 
+class Esp32:
+    """`esp32`. The sizes are made up."""
+
+    HEAP_DATA = 4
+
+    def idf_heap_info(self, kind: int) -> list[tuple[int, int, int, int]]:
+        return [(79_912, 35_712, 30_000, 28_000), (15_072, 15_036, 15_036, 15_036)]
+
+
 def board_modules(
     settings: "Mapping[str, Any]",
     sense: "Callable[[str], float | None]",
@@ -173,4 +188,5 @@ def board_modules(
         "onewire": wiring.onewire,
         "rp2": wiring.rp2,
         "network": Network(),
+        "esp32": Esp32(),
     }
