@@ -14,6 +14,7 @@ class Finding:
     size: float | None  # what it does to f, as a share: 0.1 is 10 % too high. None: not known
     message: str  # what was seen, what it does to the results, and what to do at the rig
     harmless: bool = False  # it leaves the results alone, as a fault at an inner tap does
+    spares: tuple[str, ...] = ()  # those of the results, by their names in `Fit`, that it leaves alone
 
 
 def gravest_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:

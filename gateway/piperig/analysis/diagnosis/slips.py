@@ -5,14 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from piperig.analysis.diagnosis.cautions import named
+from piperig.analysis.diagnosis.findings import Finding
+from piperig.analysis.diagnosis.wording import named
 from piperig.analysis.fits.estimates import Fit
 from piperig.analysis.fits.evidence import Evidence
 from piperig.analysis.results import FASTEST, Flag, Floats, Mask, Results
 from piperig.analysis.steady import Stretch
+from piperig.language import N_, _
 from piperig.rig import Rig
+from piperig.rig.model import FLOWS
 
 _WAYS_DIFFER = 0.05
+_UNUSED_FLOW = N_(
+    "The flow from {source} is not used, and disagrees with the one that is at {points}. Check both, and "
+    "leave the wrong one out."
+)
+_UNUSED_LOSS = N_(
+    "The loss from {source} is not used, and disagrees with the one that is at {points}. Check both, and "
+    "leave the wrong one out."
+)
 
 
 def _given(stretches: Sequence[Stretch], name: str, kind: str | None = None) -> Mask:
@@ -28,21 +39,19 @@ def _given(stretches: Sequence[Stretch], name: str, kind: str | None = None) -> 
 
 
 def about_units(stretches: Sequence[Stretch], evidence: Evidence) -> Iterator[str]:
-    flows = _given(stretches, "flow") | _given(stretches, "weir_head")
+    flows = np.any([_given(stretches, name) for name in FLOWS], axis=0)
     if (rows := flows & evidence.flagged(Flag.NO_FLOW_READING)).any():
-        yield (
-            f"The flow at {named(rows)} would pass through this bore at over {FASTEST:g} m/s, so it is "
-            "not used. Check its unit, and pipe.diameter."
+        yield _(
+            "The flow at {points} would pass through this bore at over {fastest:g} m/s, so it is "
+            "not used. Check its unit, and pipe.diameter.",
+            points=named(rows),
+            fastest=FASTEST,
         )
     if (rows := _given(stretches, "temperature") & evidence.flagged(Flag.TEMPERATURE_ASSUMED)).any():
-        yield (
-            f"The temperature at {named(rows)} is not that of liquid water, so it is not used. "
-            "Check the reading and its unit."
-        )
-    if evidence.flagged(Flag.NEGATIVE_LOSS).mean() > 0.5:
-        yield (
-            "The loss is negative at most points. Check that no columns are swapped, that the taps' "
-            "positions rise in the direction of the flow, and that pipe.slope is positive downhill."
+        yield _(
+            "The temperature at {points} is not that of liquid water, so it is not used. "
+            "Check the reading and its unit.",
+            points=named(rows),
         )
 
 
@@ -51,29 +60,33 @@ def about_datum(stretches: Sequence[Stretch], rig: Rig) -> Iterator[str]:
     first, last = rig.taps[0], rig.taps[-1]
     if rig.free_surface or not (fall := rig.sensor_level(first) - rig.sensor_level(last)):
         return
-    added = f"the fall of {1000 * fall:z.4g} mm from {first.name} to {last.name} is added to the loss"
+    blanks = {"mm": f"{1000 * fall:z.4g}", "first": first.name, "last": last.name}
     by_eye = [t for t in rig.taps if (t.sensor.kind != "length" if t.sensor else t.elevation is None)]
     if any(_given(stretches, tap.name, "length").any() for tap in by_eye):
-        yield (
-            f"Each head is taken as a column above its own tap, so {added}. If the piezometers were read "
-            'against one scale, that is wrong: give every tap elevation = "0 m".'
+        yield _(
+            "Each head is taken as a column above its own tap, so the fall of {mm} mm from {first} to {last} "
+            "is added to the loss. If the piezometers were read against one scale, that is wrong: give every "
+            'tap elevation = "0 m".',
+            **blanks,
         )
     if _given(stretches, "pressure_drop").any():
-        yield (
-            f"The pressure drop is taken as that between the taps themselves, so {added}. If it comes from "
-            'one gauge with full lines, that is wrong: name it as in --column "HEADER=head_loss [kPa]".'
+        yield _(
+            "The pressure drop is taken as that between the taps themselves, so the fall of {mm} mm from "
+            "{first} to {last} is added to the loss. If it comes from one gauge with full lines, that is "
+            'wrong: name it as in --column "HEADER=head_loss [kPa]".',
+            **blanks,
         )
 
 
 def about_second_ways(stretches: Sequence[Stretch], rig: Rig) -> Iterator[str]:
     """Where two readings give the flow or the loss, one serves and the other is its check."""
     taps = {tap.name for tap in rig.taps}
-    losses = {"the taps": taps} | {name: {name} for name in ("head_loss", "pressure_drop", "manometer")}
-    flows = {name: {name} for name in ("flow", "weir_head")}
+    losses = {_("the taps"): taps} | {name: {name} for name in ("head_loss", "pressure_drop", "manometer")}
+    flows = {name: {name} for name in FLOWS}
     channels = {name for stretch in stretches for name in stretch.readings.channels}
-    for what, ways, name, u95 in (
-        ("flow", flows, "reynolds", "reynolds_u95"),
-        ("loss", losses, "head_loss_m", "head_loss_u95_m"),
+    for said, ways, name, u95 in (
+        (_UNUSED_FLOW, flows, "reynolds", "reynolds_u95"),
+        (_UNUSED_LOSS, losses, "head_loss_m", "head_loss_u95_m"),
     ):
         given = {title: names for title, names in ways.items() if names & channels}
         if len(given) < 2:
@@ -84,10 +97,7 @@ def about_second_ways(stretches: Sequence[Stretch], rig: Rig) -> Iterator[str]:
             gap = np.abs(other[name] - used[name])
             rows = (gap > np.hypot(used[u95], other[u95])) & (gap > _WAYS_DIFFER * np.abs(used[name]))
             if (rows := rows & (other["reach_m"] == used["reach_m"])).any():
-                yield (
-                    f"The {what} from {title} is not used, and disagrees with the one that is at "
-                    f"{named(rows)}. Check both, and leave the wrong one out."
-                )
+                yield _(said, source=title, points=named(rows))
 
 
 def _without(stretches: Sequence[Stretch], names: set[str]) -> Mapping[str, Floats]:
@@ -101,10 +111,12 @@ def _without(stretches: Sequence[Stretch], names: set[str]) -> Mapping[str, Floa
     return Results.joined(parts).numbers
 
 
-def about_clocks(fit: Fit) -> Iterator[str]:
-    """For the logs of two loggers or more."""
-    if fit.ks and (fit.ks.poor or fit.ks.outliers):
-        yield (
+def about_clocks(fit: Fit, findings: Sequence[Finding] = ()) -> Iterator[str]:
+    """For the logs of two loggers or more. If one is out by whole even steps, only the law shows it."""
+    codes = {finding.code for finding in findings}
+    off_law = (fit.ks and (fit.ks.poor or fit.ks.outliers)) or codes & {"head-offset", "scale-error"}
+    if off_law and not codes & {"clock-offset", "meter-lag", "tap-error", "taps-swapped"}:
+        yield _(
             "Check that the loggers' clocks agreed. If one ran ahead, a flow is paired with the loss of "
             "another step. Its times must then be corrected in its file."
         )

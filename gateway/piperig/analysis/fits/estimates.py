@@ -80,6 +80,7 @@ class Fit:
     drift: Estimate | None = None  # of f over the fitted law, as a share, from the first point to the last
     residuals: tuple[Residuals, ...] = ()
     fittings: tuple[FittingLoss, ...] = ()
+    full_pipe: "Fit | None" = None  # of a part-full rig's points at which every tap is full
 
 
 @dataclass(frozen=True)

@@ -2,31 +2,46 @@
 
 import functools
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from piperig.analysis.fits.least_squares import Errors, Input
-from piperig.analysis.results import CLASSES, Flag, Floats, Mask, Results, Workings, workings
+from piperig.analysis.results import (
+    CLASSES,
+    Flag,
+    Floats,
+    Mask,
+    PartFullReach,
+    Results,
+    Workings,
+    in_doubt,
+    workings,
+)
 from piperig.analysis.steady import Stretch
+from piperig.language import N_
 
-# The first that applies is the one that is given.
+# The first that applies is the one that is given. They stay English here, and are translated where shown.
 _REASONS = {
-    Flag.NOT_JOINED: "the heads and the flow are of different moments",
-    Flag.NO_FLOW_READING: "there is no usable flow reading",
-    Flag.BELOW_CUTOFF: "the meter reads no flow",
-    Flag.NO_FLOW: "there is no flow",
-    Flag.REVERSE_FLOW: "the flow is reversed",
-    Flag.UNSTEADY: "the flow was changing",
-    Flag.SURCHARGED: "the pipe is surcharged within the reach",
-    Flag.HYDRAULIC_JUMP: "there is a hydraulic jump within the reach",
-    Flag.UNRESOLVED: "the loss is within its own uncertainty of zero",
-    Flag.NEGATIVE_LOSS: "the energy rises downstream",
+    Flag.NOT_JOINED: N_("the heads and the flow are of different moments"),
+    Flag.NO_FLOW_READING: N_("there is no usable flow reading"),
+    Flag.BELOW_CUTOFF: N_("the meter reads no flow"),
+    Flag.NO_FLOW: N_("there is no flow"),
+    Flag.REVERSE_FLOW: N_("the flow is reversed"),
+    Flag.UNSTEADY: N_("the flow was changing"),
+    Flag.SURCHARGED: N_("the pipe is surcharged within the reach"),
+    Flag.HYDRAULIC_JUMP: N_("there is a hydraulic jump within the reach"),
+    Flag.THROUGH_CRITICAL: N_("the flow passes through critical within the reach"),
+    Flag.UNRESOLVED: N_("the loss is within its own uncertainty of zero"),
+    Flag.NEGATIVE_LOSS: N_("the energy rises downstream"),
 }
-_OMITTED = "omitted by choice, with --omit"
-_NO_LOSS = "fewer than two taps have a usable reading"
-_TRANSITIONAL = "the flow is between laminar and turbulent"
-UNKNOWN_FITTING = "the reach holds a fitting whose K is not given"
+FROZEN = N_("a sensor is frozen, and repeats one reading")
+SATURATED = N_("a sensor rests on an end of its range")
+_PART_FULL = N_("the pipe is not full at every tap")
+_OMITTED = N_("omitted by choice, with --omit")
+_NO_LOSS = N_("fewer than two taps have a usable reading")
+TRANSITIONAL = N_("the flow is between laminar and turbulent")
+UNKNOWN_FITTING = N_("the reach holds a fitting whose K is not given")
 
 
 @dataclass(frozen=True)
@@ -36,6 +51,7 @@ class Evidence:
     parts: Sequence[Workings]
     omit: Collection[int] = ()  # places of the points that the user leaves out
     excluded: Mapping[int, str] = field(default_factory=dict)  # more of them, each with the user's reason
+    running_full: bool = False  # the usable points are those of a part-full rig at which every tap is full
     _errors: dict[str, Errors] = field(default_factory=dict, init=False, repr=False)
 
     @staticmethod
@@ -88,7 +104,7 @@ class Evidence:
             start = end
         return Errors(parts, count)
 
-    def flagged(self, flag: Flag) -> Mask:
+    def flagged(self, flag: int) -> Mask:
         return np.asarray(self.results.flags & np.uint32(flag) != 0)
 
     def classed(self, kind: str, name: str) -> Mask:
@@ -98,14 +114,43 @@ class Evidence:
     def omitted(self) -> Mask:
         return np.isin(np.arange(len(self.results)), [*self.omit, *self.excluded])
 
+    @property
+    def suspect(self) -> Mask:
+        """Where the results rest on a frozen or saturated sensor."""
+        return in_doubt(self.results.flags) & self.flagged(Flag.FROZEN | Flag.SATURATED)
+
+    @property
+    def all_full(self) -> Mask:
+        """Where a part-full rig is full at every tap of the reach."""
+        each = [
+            (reach.full | ~reach.healthy).all(axis=0) & (reach.length > 0)
+            if isinstance(reach := part.reach, PartFullReach)
+            else np.zeros(len(part.results), np.bool_)
+            for part in self.parts
+        ]
+        return np.concatenate(each)
+
+    @functools.cached_property
+    def full_group(self) -> "Evidence | None":
+        """Those points as a full pipe of their own, if two or more are usable."""
+        if self.running_full or not self.all_full.any():
+            return None
+        group = replace(self, running_full=True)
+        return group if group.usable.sum() > 1 else None
+
     @functools.cached_property
     def left_out(self) -> tuple[str | None, ...]:
         """By point: why no fit uses it, or None."""
+        by_flag = {flag: (self.flagged(flag), reason) for flag, reason in _REASONS.items()}
+        if self.running_full:
+            by_flag[Flag.SURCHARGED] = ~self.all_full, _PART_FULL
         cases = [
             (self.omitted, _OMITTED),
-            *((self.flagged(flag), reason) for flag, reason in _REASONS.items()),
+            (self.suspect & self.flagged(Flag.FROZEN), FROZEN),
+            (self.suspect, SATURATED),
+            *by_flag.values(),
             (~np.isfinite(self["f"] + self["reynolds"]), _NO_LOSS),
-            (self.classed("regime", "transitional"), _TRANSITIONAL),
+            (self.classed("regime", "transitional"), TRANSITIONAL),
             (self.flagged(Flag.UNKNOWN_FITTING), UNKNOWN_FITTING),
         ]
         reasons = np.select([rows for rows, _ in cases], [reason for _, reason in cases], "")

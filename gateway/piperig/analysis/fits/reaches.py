@@ -67,7 +67,8 @@ def _loss_per_f(evidence: Evidence, rig: Rig) -> Floats:
     """NaN where the water is not known to flow evenly forwards, and at omitted points."""
     velocity = evidence["velocity_ms"]
     disturbed = Flag.NO_FLOW | Flag.NOT_JOINED | Flag.UNSTEADY | Flag.SURCHARGED | Flag.HYDRAULIC_JUMP
-    even = (velocity > 0) & (evidence.results.flags & np.uint32(disturbed) == 0) & ~evidence.omitted
+    unused = evidence.flagged(disturbed | Flag.THROUGH_CRITICAL) | evidence.suspect | evidence.omitted
+    even = (velocity > 0) & ~unused
     velocity_head = np.where(even, velocity, np.nan) ** 2 / (2 * rig.general.gravity)
     return np.asarray(velocity_head * evidence["reach_m"] / evidence.hydraulic_diameter)
 

@@ -129,6 +129,19 @@ def fitted_f(evidence: Evidence, ks: Roughness | None, rig: Rig) -> Floats:
     )
 
 
+def _spans_days(time: Floats) -> bool:
+    return len(time) >= 4 and bool(np.ptp(time) >= _LEAST_DRIFT_S)
+
+
+def flow_follows_time(evidence: Evidence) -> bool:
+    """Whether the flow rose or fell with time, over long enough for a drift."""
+    rows = law_rows(evidence) & np.isfinite(evidence.results.time)
+    time, flow = evidence.results.time[rows], evidence["flow_m3s"][rows]
+    if not _spans_days(time) or flow.max() <= 1.2 * flow.min():
+        return False
+    return bool(abs(np.corrcoef(time, np.log(flow))[0, 1]) > _CONFOUNDED)
+
+
 def fit_drift(evidence: Evidence, ks: Roughness | None) -> Estimate | None:
     """The change of f over the fitted law, by a straight line through points that span two days or more.
 
@@ -136,10 +149,7 @@ def fit_drift(evidence: Evidence, ks: Roughness | None) -> Estimate | None:
     """
     rows = law_rows(evidence) & np.isfinite(evidence.results.time)
     time = evidence.results.time[rows]
-    if ks is None or len(time) < 4 or np.ptp(time) < _LEAST_DRIFT_S:
-        return None
-    flow = evidence["flow_m3s"][rows]
-    if flow.max() > 1.2 * flow.min() and abs(np.corrcoef(time, np.log(flow))[0, 1]) > _CONFOUNDED:
+    if ks is None or not _spans_days(time) or flow_follows_time(evidence):
         return None
     points = law_points(evidence, rows)
     residuals = points.log_f - points.law(ks.best)[0]

@@ -17,7 +17,7 @@ from piperig.rig import Rig, Tap
 
 OUTPUTS = ("head_loss_m", "f", "n", "reynolds", "froude")
 Change = Floats | float
-_STANDING_WAVES = 0.012  # of the depth, as a standard deviation; IMTA's sound runs stand up to 4 % off
+STANDING_WAVES = 0.012  # of the depth, as a standard deviation; IMTA's sound runs stand up to 4 % off
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
@@ -245,7 +245,7 @@ class PartFullReach(Reach):
         friction = n_squared * self._local[1] * self._trapezoid_weights() * self.length
         area, perimeter, _ = self._growth
         gain = np.maximum((1 - self.froudes**2) ** 2, 1) + (friction * (4 * perimeter - 10 * area) / 3) ** 2
-        of_depths = of_heads + (_STANDING_WAVES * self._depths) ** 2
+        of_depths = of_heads + (STANDING_WAVES * self._depths) ** 2
         unseen = (n_squared * distance * change / 4) ** 2
         return np.asarray(of_depths * gain + unseen + self._neighbours(unseen, 0 * unseen)[1])
 

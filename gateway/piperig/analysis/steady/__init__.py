@@ -2,8 +2,10 @@
 
 `traces` cleans each signal, `plateaus` finds where all hold still, and `averages` reduces them. `points` runs
 these over a log, and `series` over a journal, whose searched windows `store` keeps.
+`lag` measures how far the meter runs behind the cells.
 """
 
+from piperig.analysis.steady.lag import DAMPING, DELAY, SHORTFALL
 from piperig.analysis.steady.points import steady_readings
 from piperig.analysis.steady.series import (
     REACH_ROWS,
@@ -15,7 +17,10 @@ from piperig.analysis.steady.series import (
 )
 
 __all__ = [
+    "DAMPING",
+    "DELAY",
     "REACH_ROWS",
+    "SHORTFALL",
     "Progress",
     "Stretch",
     "rows_at_a_time",

@@ -23,6 +23,7 @@ from piperig.analysis.results import (
     tap_heads,
 )
 from piperig.analysis.steady.averages import Average, Mean, average, combine
+from piperig.analysis.steady.lag import Lag, lag_channels, meter_response
 from piperig.analysis.steady.plateaus import find_plateaus
 from piperig.rig import Rig
 
@@ -43,6 +44,7 @@ class Part:
     since: float  # the start of its plateau
     interval: int  # which of that plateau's points
     average: Average
+    lag: Lag | None = None  # of the meter, where it is out of step with the cells
 
 
 @dataclass(frozen=True)
@@ -90,20 +92,22 @@ def search_window(
 def joined(windows: list[Searched], rig: Rig) -> Readings:
     """The points of consecutive windows."""
     kinds = {name: kind for window in windows for name, kind in window.kinds.items()}
-    points = []
+    points, lags = [], []
     parts = (part for window in windows for part in window.parts)
     for _, group in itertools.groupby(parts, key=lambda part: (part.since, part.interval)):
-        point = combine([part.average for part in group])
+        first, *others = group
+        point = combine([part.average for part in (first, *others)])
         enough = point.end - point.start >= min(rig.steady.duration, rig.steady.interval) / 3
         if enough and _flowing(point, kinds, rig):
             points.append(point)
+            lags.append(first.lag)
     channels = {
         name: Channel(kind, *np.array([p.means.get(name, _MISSING) for p in points]).reshape(-1, 4).T.copy())
         for name, kind in kinds.items()
     }
     time, end = np.array([point.start for point in points]), np.array([point.end for point in points])
     flags = np.array([point.flags for point in points], np.uint32)
-    return mark_repeated(Readings(time, end - time, channels, flags), rig)
+    return mark_repeated(Readings(time, end - time, channels | lag_channels(lags), flags), rig)
 
 
 class _Window:
@@ -172,7 +176,7 @@ def _windows(
 def _search(window: Readings, start: int, end: int, continued: float | None, rig: Rig) -> Searched:
     """``continued`` is the ``running_since`` of the window before."""
     rows = replace(window, duration=_durations(window, rig))
-    parts, running_since = [], None
+    parts, running_since, response = [], None, meter_response(rows, rig)
     for first, last in find_plateaus(rows.time, rows.duration, _signals(rows, rig), rig.steady.duration):
         if last <= start or first >= end:
             continue
@@ -181,7 +185,8 @@ def _search(window: Readings, start: int, end: int, continued: float | None, rig
         running_since = since if last > end else None
         interval = np.floor((own.time - since) / rig.steady.interval + 1e-9)
         for a, b in itertools.pairwise([0, *(np.flatnonzero(np.diff(interval)) + 1), len(own)]):
-            parts.append(Part(since, int(interval[a]), average(own[a:b], rig)))
+            lag = response.at(own.time[a:b]) if response else None
+            parts.append(Part(since, int(interval[a]), average(own[a:b], rig), lag))
     return Searched({name: each.kind for name, each in rows.channels.items()}, tuple(parts), running_since)
 
 

@@ -1,5 +1,6 @@
 """Fits and checks the points of one pipe, wherever they came from."""
 
+import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from piperig import hydraulics
-from piperig.analysis.diagnosis import cautions, slips
-from piperig.analysis.diagnosis.findings import Finding, gravest_first
+from piperig.analysis.diagnosis.examination import Examination
+from piperig.analysis.diagnosis.findings import Finding
 from piperig.analysis.fits import coefficients, roughness
 from piperig.analysis.fits.budget import budget_of
 from piperig.analysis.fits.estimates import Fit, Profile
@@ -19,6 +20,7 @@ from piperig.analysis.results import Channel, Floats, Results
 from piperig.analysis.steady import Progress, Stretch
 from piperig.analysis.study.model import Method, Study
 from piperig.analysis.study.profile import fit_profiles
+from piperig.analysis.study.remarks import remarks_on
 from piperig.errors import UserError
 from piperig.rig import Rig, Tap
 
@@ -46,69 +48,71 @@ def study_of_points(
     if max(method.omit, default=-1) >= count:
         raise UserError(f"--omit names point {max(method.omit) + 1}, but the points run from 1 to {count}.")
 
-    def evidence_of(ends: Ends | None) -> Evidence:
+    def fresh(ends: Ends | None) -> Evidence:
         return Evidence.of(stretches, ends, method.section, method.omit, excluded)
 
+    evidence_of = functools.cache(fresh)
     evidence = evidence_of(method.reach)
     short = {ends: evidence_of(ends) for ends in neighbours_of(taps)}
-    reaches = side_by_side(
-        taps, short, evidence_of, rig, part_of(progress, 0, 0.5 if rig.free_surface else 1)
-    )
-    ks = roughness.fit_roughness(evidence)
-    fit = Fit(
-        ks=ks,
-        n=coefficients.mean_n(evidence),
-        hw_c=coefficients.mean_c(evidence),
-        drift=roughness.fit_drift(evidence, ks),
-        residuals=roughness.residuals_of(evidence, ks, rig),
+    reaches = side_by_side(taps, short, fresh, rig, part_of(progress, 0, 0.5 if rig.free_surface else 1))
+    fit = replace(
+        _fit(evidence, rig),
         fittings=fitting_losses(rig, short or {(rig.taps[0].name, rig.taps[-1].name): evidence}),
     )
+    f_fitted, left_out = roughness.fitted_f(evidence, fit.ks, rig), evidence.left_out
+    if group := evidence.full_group:
+        full_pipe = _fit(group, rig)
+        fit = replace(fit, full_pipe=full_pipe)
+        f_fitted = np.where(group.all_full, roughness.fitted_f(group, full_pipe.ks, rig), f_fitted)
+        left_out = tuple(
+            group.left_out[place] if full else left_out[place] for place, full in enumerate(group.all_full)
+        )
     numbers = {
         "duration_s": np.concatenate([stretch.readings.duration for stretch in stretches]),
-        "f_fitted": roughness.fitted_f(evidence, ks, rig),
+        "f_fitted": f_fitted,
         "n_profile": np.full(len(evidence.results), np.nan),
     }
     curves: Curves = {}
     if rig.free_surface:
         fit, more, curves = _free_surface(stretches, method, evidence, fit, part_of(progress, 0.5, 1))
         numbers |= more
-    else:
-        fit = replace(
-            fit, loss_law=coefficients.loss_law(evidence), laminar_ratio=coefficients.laminar_ratio(evidence)
-        )
     fit = replace(fit, n_trend=coefficients.n_trend(evidence, numbers.get("depth_m")))
     points, budget = _points(evidence, numbers, fit, rig), budget_of(evidence)
-    findings = gravest_first(findings)
-    warnings = (
-        *(finding.message for finding in findings),
-        *cautions.about_points(evidence),
-        *slips.about_units(stretches, evidence),
-        *slips.about_datum(stretches, rig),
-        *slips.about_second_ways(stretches, rig),
-        *cautions.about_fittings(evidence, fit, reaches, rig),
-        *cautions.about_roughness(evidence, fit),
-        *cautions.about_coefficients(evidence, fit),
-        *(cautions.about_profiles(evidence, points, method.control) if rig.free_surface else ()),
-        *(cautions.about_methods(evidence, points, fit) if rig.free_surface else ()),
-        *cautions.about_reaches(reaches, method.reach),
-        *cautions.about_budget(budget),
-    )
+    bias = numbers.get("section_bias", np.full(count, np.nan))
+    diagnosis = Examination(stretches, taps, evidence_of, method.reach, reaches, bias).diagnosis(findings)
     starts = itertools.accumulate((len(stretch.readings) for stretch in stretches), initial=0)
-    return Study(
+    study = Study(
         sources=(),
         setups=tuple(zip(starts, (stretch.setup for stretch in stretches), strict=False)),
         method=method,
         points=points,
         places=(None,) * len(points),
-        left_out=evidence.left_out,
+        left_out=left_out,
         fit=fit,
         reaches=reaches,
         profiles=_profiles(points, taps, curves),
         budget=budget,
-        warnings=warnings,
+        warnings=(),
         notes=(),
-        findings=findings,
+        findings=diagnosis.findings,
         evidence=evidence,
+        tap_residuals=diagnosis.tap_residuals,
+        doubtful_reaches=diagnosis.doubtful_reaches,
+    )
+    warnings, notes = remarks_on(study, evidence, stretches)
+    return replace(study, warnings=warnings, notes=(*diagnosis.notes, *notes))
+
+
+def _fit(evidence: Evidence, rig: Rig) -> Fit:
+    ks, full = roughness.fit_roughness(evidence), evidence.running_full or not rig.free_surface
+    return Fit(
+        ks=ks,
+        n=coefficients.mean_n(evidence),
+        hw_c=coefficients.mean_c(evidence),
+        loss_law=coefficients.loss_law(evidence) if full else None,
+        laminar_ratio=coefficients.laminar_ratio(evidence) if full else None,
+        drift=roughness.fit_drift(evidence, ks),
+        residuals=roughness.residuals_of(evidence, ks, rig),
     )
 
 

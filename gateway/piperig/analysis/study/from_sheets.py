@@ -34,7 +34,7 @@ def study_of_sheets(
         _check_channels(found.readings, rig)
         study = study_of_points([Stretch(Setup(rig), found.readings)], method, progress)
         places = tuple(f"{Path(name).name}, line {line}" for name, line in found.places)
-        return replace(study, sources=sources, places=places, notes=found.notes)
+        return replace(study, sources=sources, places=places, notes=(*found.notes, *study.notes))
     first = list(itertools.islice(found.chunks, 1))
     for chunk in first:
         _check_channels(chunk, rig)
@@ -44,8 +44,10 @@ def study_of_sheets(
     if not found.dated:
         readings = replace(readings, time=np.full(len(readings), np.nan))
     study = study_of_points([Stretch(Setup(rig), readings)], method, part_of(progress, READING_SHARE, 1))
-    clocks = slips.about_clocks(study.fit) if found.loggers > 1 else ()
-    return replace(study, sources=sources, warnings=(*study.warnings, *clocks), notes=found.notes)
+    clocks = slips.about_clocks(study.fit, study.findings) if found.loggers > 1 else ()
+    return replace(
+        study, sources=sources, warnings=(*study.warnings, *clocks), notes=(*found.notes, *study.notes)
+    )
 
 
 def _check_channels(readings: Readings, rig: Rig) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from piperig.analysis.diagnosis.examination import TapResiduals
 from piperig.analysis.diagnosis.findings import Finding
 from piperig.analysis.fits.estimates import Budget, Fit, Profile, ReachSummary
 from piperig.analysis.fits.evidence import Evidence
@@ -41,6 +42,8 @@ class Study:
     notes: tuple[str, ...]  # what was skipped or assumed in reading the sheets, and what is only physics
     findings: tuple[Finding, ...] = ()  # the gravest first; their messages are among the warnings too
     evidence: Evidence | None = field(default=None, repr=False)  # the errors of the points that were fitted
+    tap_residuals: TapResiduals | None = None  # None with fewer than three taps
+    doubtful_reaches: frozenset[str] = frozenset()  # the names of those that a finding touches
     test: Test | None = None  # None for sheets
     exclusions: tuple[Exclusion, ...] = ()  # the journal's, in the study's stretch of time
 
