@@ -1,9 +1,11 @@
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import yaml
 
+from piperig.rig import load_rig
 from tests.deploy.scratch import ROOT, Scratch, contents
 from tests.support.servers import program
 
@@ -43,6 +45,11 @@ def test_install_repeat_upgrade_and_uninstall(tmp_path):
     assert len(wanted) == 4 and set(wanted) <= given.keys()
     passwords = [path.read_text().strip() for path in pi.etc.rglob("*.password")]
     assert len(set(passwords)) == 6 and given["GF_SECURITY_ADMIN_PASSWORD"] in passwords
+    web = load_rig(pi.rig_file).web
+    passwords += [web.operator_password.reveal(), Path(web.key).read_text().splitlines()[1]]
+    assert all(
+        Path(name).stat().st_mode & 0o040 for name in (web.key, web.certificate, web.operator_password.file)
+    )
     for name, (mode, text) in contents(pi.root).items():
         if any(word in str(text) for word in passwords):
             assert not mode & 0o007, name

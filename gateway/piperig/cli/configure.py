@@ -13,6 +13,12 @@ def configure(
     influxdb_logins: Annotated[
         bool, typer.Option("--influxdb-logins", help="Afterwards: give the running InfluxDB its logins.")
     ] = False,
+    secure_page: Annotated[
+        bool,
+        typer.Option(
+            "--secure-page", help="Give the page HTTPS and an operator's password, if it lacks them."
+        ),
+    ] = False,
 ) -> None:
     """Make the logins and settings of Mosquitto, InfluxDB and Grafana. The installer runs this for you."""
     from piperig.deploy import influxdb
@@ -21,7 +27,7 @@ def configure(
 
     settings = Folder(folder.absolute())
     try:
-        rig = configure(settings)
+        rig = configure(settings, secure_page)
     except OSError as error:
         raise UserError(
             f"Cannot write the settings in {folder}: {error.strerror}. On an installed gateway, run the "

@@ -4,23 +4,25 @@ import os
 import re
 from pathlib import Path
 
-from piperig.deploy import broker, influxdb, rig_file
-from piperig.deploy.folder import Folder, password
+from piperig.deploy import broker, influxdb, page, rig_file
+from piperig.deploy.folder import Folder
 from piperig.errors import UserError
 from piperig.rig import Rig, load_rig
 
 
-def configure(folder: Folder) -> Rig:
-    """Passwords and the authority are made once and then kept. A rig that is refused changes nothing."""
+def configure(folder: Folder, secure_page: bool = False) -> Rig:
+    """Passwords and the authority are made once and then kept. A rig that is refused changes nothing.
+
+    ``secure_page`` moves the page to https:// and allows changes from it, so an upgrade must ask for it.
+    """
     written = load_rig(folder.rig_file)
-    additions = list(rig_file.lacking(written, folder))
+    additions = [*rig_file.lacking(written, folder), *(page.lacking(written, folder) if secure_page else ())]
     rig = rig_file.with_additions(written, additions)
     _check(rig, folder)
     rig_file.add(folder.rig_file, additions, rig)
     broker.configure(rig, folder)
     influxdb.configure(influxdb.local(rig), folder)
-    if rig.web.password:
-        password(rig.web.password)
+    page.configure(rig, folder)
     return rig
 
 
@@ -30,6 +32,7 @@ def _check(rig: Rig, folder: Folder) -> None:
             "The rig file names no instruments, so there is nothing to log. Give its taps a sensor."
         )
     _check_secrets(rig, folder)
+    page.check(rig, folder)
     if rig.flowmeter and rig.flowmeter.port:
         refuse_passing_name(rig.flowmeter.port)
     broker.logins(rig, folder)
@@ -49,6 +52,7 @@ def _check_secrets(rig: Rig, folder: Folder) -> None:
     made_if_missing = {
         "mqtt.password": rig.mqtt.password,
         "web.password": rig.web.password,
+        "web.operator_password": rig.web.operator_password,
         "influxdb.password": local.password if local else None,
         **{f"node[{node.name}].password": node.password for node in rig.nodes},
     }
