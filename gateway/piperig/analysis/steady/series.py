@@ -173,7 +173,7 @@ def _rows(
 
 def _window_rows(rig: Rig) -> int:
     """Small, to keep the service small, but with room for ten of the shortest plateaus in a margin."""
-    least, most = _MARGIN_ROWS
+    least, most = rows_at_a_time(rig, _MARGIN_ROWS[0]), _MARGIN_ROWS[1]
     return 8 * min(max(math.ceil(10 * rig.steady.duration / rig.general.period), least), most)
 
 
