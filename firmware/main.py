@@ -15,17 +15,21 @@ try:
     import json
 
     from piperig_node import boots
-    from piperig_node.boards.board import reset_by_watchdog, start_radio_early
+    from piperig_node.boards.board import reset_by_watchdog
     from piperig_node.recovery import Restart
 
     if reset_by_watchdog():
         time.sleep(2)  # if the node hangs at every start, this is the moment for Ctrl-C
     with open("settings.json") as file:
         settings = json.load(file)
-    start_radio_early(settings["board"], settings.get("wifi"))
+    if settings["board"] == "esp32":
+        from piperig_node.boards.esp32_memory import start_radio_early
+
+        start_radio_early(settings.get("wifi"))
     from piperig_node.node import Node
 
     node = Node(settings)
+    del settings
     asyncio.run(node.run())
 except KeyboardInterrupt:
     if node:

@@ -6,7 +6,6 @@ import gc
 import json
 
 from piperig_node import boots, frames, mqtt, recovery
-from piperig_node.boards.board import system_memory
 from piperig_node.boards.radio import Radio
 from piperig_node.broker import Broker
 from piperig_node.outbox import Outbox
@@ -147,15 +146,18 @@ class Uplink:
     def _health(self) -> bytes:
         gc.collect()
         # Whole numbers only: MicroPython would write a bad float as nan, which is not JSON.
-        health = {
+        health: dict[str, object] = {
             "uptime_ms": self._uptime.now(),
             "restart": self._restart,
             "connections": self._connections,
             "signal_dbm": self.radio.signal_dbm(),
             "free_memory": gc.mem_free(),
-            "system_memory": system_memory(self._board),
             "stalled_ms": self._uptime.stalled_ms(),
             "serials": self.serials,
         }
+        if self._board == "esp32":
+            from piperig_node.boards.esp32_memory import system_memory
+
+            health["system_memory"] = system_memory()
         health.update(self._outbox.report())
         return json.dumps(health).encode()

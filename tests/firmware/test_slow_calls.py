@@ -100,6 +100,6 @@ def test_the_watchdog_outlasts_a_handshake_on_a_slowed_processor(run, tls):
     assert board.boots == 1 and broker.health[0]["restart"] == "power"
 
 
-@pytest.mark.parametrize(("board", "memory"), [("esp32", [50_748, 30_000]), ("pico-w", None)])
+@pytest.mark.parametrize(("board", "memory"), [("esp32", [50_000, 30_000]), ("pico-w", None)])
 def test_an_esp32_reports_the_heap_of_its_wifi(run, board, memory):
-    assert run(lambda *_: asyncio.sleep(4), board=board).health[0]["system_memory"] == memory
+    assert run(lambda *_: asyncio.sleep(4), board=board).health[0].get("system_memory") == memory

@@ -6,10 +6,6 @@ import machine
 
 from piperig_node.boards.radio import Radio
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
 _LED = {"pico-w": "LED", "pico2-w": "LED", "esp32": 2}
 
 
@@ -37,24 +33,6 @@ class Led:
 def set_date(year: int, month: int, day: int) -> None:
     """To the end of that day. Nothing but the check of a certificate reads it."""
     machine.RTC().datetime((year, month, day, 0, 23, 59, 0, 0))
-
-
-def start_radio_early(board: str, wifi: "dict[str, Any] | None") -> None:
-    """Before the firmware is loaded. An ESP32's Wi-Fi needs memory that the growing heap would take."""
-    try:
-        if board == "esp32":
-            Radio(wifi).start()
-    except Exception as error:  # the uplink tries again
-        print("Cannot start the radio:", repr(error))
-
-
-def system_memory(board: str) -> list[int] | None:
-    """Of the heap that an ESP32's Wi-Fi and TLS use: the free bytes, and the largest piece of them."""
-    if board != "esp32":
-        return None
-    esp32 = __import__("esp32")
-    heaps = esp32.idf_heap_info(esp32.HEAP_DATA)
-    return [sum(heap[1] for heap in heaps), max(heap[2] for heap in heaps)]
 
 
 def reset_by_watchdog() -> bool:

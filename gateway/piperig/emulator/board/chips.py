@@ -4,8 +4,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from .wiring import Pin
+
     Clock = Callable[[], int]  # milliseconds since power-up
     Volts = Callable[[str], float]  # at an input, such as "2", or across two, such as "0-1"
+
+_NO_DEVICE = 19  # ENODEV
 
 
 def _counts(share: float, bits: int) -> bytes:
@@ -98,6 +102,7 @@ class Ads1220(Chip):
             said = bytes(self._registers[first:end])
         elif command // 16 == 4 and len(heard) > end - first:
             self._registers[first:end] = heard[1 : 1 + end - first]
+            self._start()  # as any write does
         return (b"\xff" + said + b"\xff" * len(heard))[: len(heard)]
 
     def _start(self) -> None:
@@ -163,3 +168,30 @@ class Max31865(Chip):
         high, low = (int.from_bytes(registers[at : at + 2], "big") // 2 for at in (3, 5))
         registers[7] |= 0x80 * (code >= high) + 0x40 * (code <= low)
         registers[1:3] = (2 * code + bool(registers[7])).to_bytes(2, "big")
+
+
+class I2c:
+    def __init__(self, chips: "dict[int, Ads1115]") -> None:
+        self._chips = chips
+
+    def writeto_mem(self, address: int, register: int, data: bytes) -> None:
+        self._chip(address).write(register, data)
+
+    def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
+        return self._chip(address).read(register)[:count]
+
+    def _chip(self, address: int) -> "Ads1115":
+        if address not in self._chips or not self._chips[address].powered:
+            raise OSError(_NO_DEVICE)
+        return self._chips[address]
+
+
+class Spi:
+    """Chips with their select pins. Two that are selected at once talk over each other."""
+
+    def __init__(self, chips: "list[tuple[Pin, Chip]]") -> None:
+        self._chips = chips
+
+    def write_readinto(self, sent: bytes, heard: bytearray) -> None:
+        said = [chip.transfer(sent) for select, chip in self._chips if chip.powered and not select.value()]
+        heard[:] = said[0] if len(said) == 1 else bytes(len(sent))

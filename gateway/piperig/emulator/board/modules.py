@@ -1,5 +1,6 @@
 """Stand-ins for MicroPython's hardware modules. Each is an object, so that every node has its own."""
 
+from . import esp32
 from .wiring import Wiring
 
 TYPE_CHECKING = False
@@ -160,15 +161,6 @@ class Network:
         return {"rssi": -55}[what]
 
 
-class Esp32:
-    """`esp32`. The sizes are made up."""
-
-    HEAP_DATA = 4
-
-    def idf_heap_info(self, kind: int) -> list[tuple[int, int, int, int]]:
-        return [(79_912, 35_712, 30_000, 28_000), (15_072, 15_036, 15_036, 15_036)]
-
-
 def board_modules(
     settings: "Mapping[str, Any]",
     sense: "Callable[[str], float | None]",
@@ -188,5 +180,5 @@ def board_modules(
         "onewire": wiring.onewire,
         "rp2": wiring.rp2,
         "network": Network(),
-        "esp32": Esp32(),
+        "esp32": esp32,
     }

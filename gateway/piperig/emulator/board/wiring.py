@@ -7,12 +7,11 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Mapping
     from typing import Any
 
-    from .chips import Ads1115, Chip
+    from .chips import I2c, Spi
 
     Clock = Callable[[], int]  # milliseconds since power-up
 
 _REPLY_DELAY_MS = 2
-_NO_DEVICE = 19  # ENODEV
 
 # The wires of hardware/, for the Picos and then the ESP32. Firmware that opens other pins finds nothing.
 _RS485_DRIVE = {(1, 4, 5): 6, (2, 25, 26): 27}  # by UART, transmit pin and receive pin
@@ -119,33 +118,6 @@ class OneWire:
             buffer[index] = self._thermometer.say() if self._thermometer and self._present else 0xFF
 
 
-class I2c:
-    def __init__(self, chips: "dict[int, Ads1115]") -> None:
-        self._chips = chips
-
-    def writeto_mem(self, address: int, register: int, data: bytes) -> None:
-        self._chip(address).write(register, data)
-
-    def readfrom_mem(self, address: int, register: int, count: int) -> bytes:
-        return self._chip(address).read(register)[:count]
-
-    def _chip(self, address: int) -> "Ads1115":
-        if address not in self._chips or not self._chips[address].powered:
-            raise OSError(_NO_DEVICE)
-        return self._chips[address]
-
-
-class Spi:
-    """Chips with their select pins. Two that are selected at once talk over each other."""
-
-    def __init__(self, chips: "list[tuple[Pin, Chip]]") -> None:
-        self._chips = chips
-
-    def write_readinto(self, sent: bytes, heard: bytearray) -> None:
-        said = [chip.transfer(sent) for select, chip in self._chips if chip.powered and not select.value()]
-        heard[:] = said[0] if len(said) == 1 else bytes(len(sent))
-
-
 class Wiring:
     """The part of `machine` that reaches sensors, with an instrument wired up for each in the settings.
 
@@ -202,11 +174,15 @@ class Wiring:
     def UART(self, id: int, baudrate: int, tx: Pin, rx: Pin) -> Uart:
         return Uart(self._cells, self._now_ms, baudrate, self.Pin(_RS485_DRIVE.get((id, tx.id, rx.id))))
 
-    def SoftI2C(self, scl: Pin, sda: Pin, freq: int, timeout: int) -> I2c:
+    def SoftI2C(self, scl: Pin, sda: Pin, freq: int, timeout: int) -> "I2c":
+        from .chips import I2c
+
         names = [name for name in self.chips if name.startswith("ads1115") and (scl.id, sda.id) in _I2C]
         return I2c({int(name[-2:], 16): self.chips[name] for name in names})
 
-    def SPI(self, id: int, baudrate: int, polarity: int, phase: int, sck: Pin, mosi: Pin, miso: Pin) -> Spi:
+    def SPI(self, id: int, baudrate: int, polarity: int, phase: int, sck: Pin, mosi: Pin, miso: Pin) -> "Spi":
+        from .chips import Spi
+
         wires = _SPI.get((id, sck.id, mosi.id, miso.id), {}) if (polarity, phase) == (0, 1) else {}
         chips = []
         for name, (select, ready) in wires.items():
