@@ -66,11 +66,13 @@ def _choose(rig: "Rig", name: str | None) -> "Node":
 
 
 def _install(files: "Bundle", rig: "Rig", node: "Node", port: str | None, replace: bool) -> None:
-    from piperig.provision.install import check_board, find_port, stopped_board
+    from piperig.provision.install import caution, check_board, find_port, stopped_board
 
     with stopped_board(port or find_port()) as board:
         found, name = board.identity(), f"{rig.name}/{node.name}"
         check_board(found, node.board, files)
+        if words := caution(found):
+            typer.echo(words, err=True)
         if found.node not in (None, name):
             if not replace:
                 raise UserError(

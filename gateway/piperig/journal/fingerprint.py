@@ -1,9 +1,11 @@
 """A short digest of the records in a stretch of time, so that work done on them need not be done again."""
 
 import hashlib
+import json
 import sqlite3
 
-from piperig.journal.streams import Stream, Streams
+from piperig.journal.runs import Runs
+from piperig.journal.streams import RIVALS, Stream, Streams
 
 _SEQ_END = 1 << 32
 
@@ -24,7 +26,7 @@ _BLOCKS = """
 
 
 def fingerprint(db: sqlite3.Connection, start_ms: int, end_ms: int) -> bytes:
-    """It changes when a record arrives, or moves in time, or its time comes into doubt."""
+    """It changes when a record arrives, or moves in time, or is set aside, or its time comes into doubt."""
     digest, (low_ms, high_ms) = _digest(db, start_ms, end_ms)
     # An averaged record goes with the flow of its whole span, which may reach outside.
     return digest if (low_ms, high_ms) == (start_ms, end_ms) else _digest(db, low_ms, high_ms)[0]
@@ -33,11 +35,16 @@ def fingerprint(db: sqlite3.Connection, start_ms: int, end_ms: int) -> bytes:
 def _digest(db: sqlite3.Connection, start_ms: int, end_ms: int) -> tuple[bytes, tuple[int, int]]:
     """With the stretch that its averaged records cover."""
     digest, covered = hashlib.sha256(), [start_ms, end_ms]
+    for run in Runs(db).during(start_ms, end_ms):
+        digest.update(repr((max(run.start_ms, start_ms), min(run.end_ms, end_ms), run.doubtful)).encode())
+    (rivals,) = db.execute("SELECT coalesce(max(value), '{}') FROM state WHERE key = ?", (RIVALS,)).fetchone()
+    set_aside = json.loads(rivals)
     for stream in Streams(db).during(start_ms, end_ms):
         low_ms, high_ms = start_ms - 2 * stream.period_ms, end_ms + 2 * stream.period_ms
         anchors = db.execute(_ANCHORS, (stream.id, low_ms, high_ms)).fetchone()
         least_ms, most_ms = (offset or 0 for offset in anchors[:2])  # from uptime to UTC
         digest.update(repr((stream.id, stream.source, stream.period_ms, stream.layout, anchors)).encode())
+        digest.update(b"%d " % min(set_aside.get(str(stream.id), 0), max(high_ms - least_ms, 0)))
         ids = stream.id * _SEQ_END, _block_id(stream, low_ms - most_ms), _block_id(stream, high_ms - least_ms)
         for first, end, averaged, size, data in db.execute(_BLOCKS, ids):
             digest.update(b"%d %d %d %b" % (first, end, size, data))

@@ -1,15 +1,14 @@
 """Which records are set aside because another board had their node's name first."""
 
 from piperig.journal.journal import Journal
-from piperig.journal.streams import Stream
+from piperig.journal.streams import RIVALS, Stream
 
-_STATE = "rivals"
 _GRACE_MS = 60_000  # the two push each other off the broker, so the first one's records come late
 
 
 def set_aside_until(journal: Journal) -> dict[int, int]:
     """By the id of a second board's stream, the uptime up to which its records give no results."""
-    return {int(stream): until_ms for stream, until_ms in journal.state(_STATE, {}).items()}
+    return {int(stream): until_ms for stream, until_ms in journal.state(RIVALS, {}).items()}
 
 
 def set_aside(journal: Journal, second: Stream, first: Stream) -> None:
@@ -19,7 +18,7 @@ def set_aside(journal: Journal, second: Stream, first: Stream) -> None:
     since_ms = known.get(second.id, 0)
     until_ms = (journal.anchors.uptime(second, first.end_ms) or 0) + _GRACE_MS
     if until_ms > since_ms:
-        journal.set_state(_STATE, {**known, second.id: until_ms})
+        journal.set_state(RIVALS, {**known, second.id: until_ms})
         start_ms, end_ms = journal.anchors.utc(second, since_ms, min(until_ms, second.life_ms))
         if start_ms < end_ms:
             journal.pending.mark(start_ms, end_ms)

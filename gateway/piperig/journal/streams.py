@@ -9,6 +9,8 @@ import numpy as np
 from piperig.journal.records import record_type
 from piperig_node import frames
 
+RIVALS = "rivals"  # the key of the state that `piperig.journal.rivals` keeps
+
 _COLUMNS = (
     "id, source, boot_id, boot_number, period_ms, layout, taken, oldest, start_ms, end_ms, elsewhere, closed"
 )

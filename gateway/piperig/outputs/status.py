@@ -6,7 +6,7 @@ from typing import Any
 
 from piperig.alerts.courier import undelivered
 from piperig.alerts.watch import active_conditions
-from piperig.analysis.health import Account, SourceHealth, disk_left, latest_health, unread
+from piperig.analysis.health import Account, SourceHealth, disk_left, latest_health, shortfalls
 from piperig.analysis.health.ledger import ledger
 from piperig.analysis.results import iso_time
 from piperig.journal import Journal
@@ -59,9 +59,11 @@ def status_of(journal: Journal, test: str | None = None) -> Status:
 
 def _source(journal: Journal, account: Account, health: SourceHealth | None) -> Status:
     stream = journal.streams.newest(account.source)
+    unread, unsampled = shortfalls(journal, account.source)
     return {
         **dataclasses.asdict(account),
-        "unread": unread(journal, account.source),
+        "unread": unread,
+        "unsampled": unsampled,
         "last_record": iso_time(stream.end_ms / 1000) if stream and stream.end_ms else None,
         "problem": health.problem if health else "",
         "report": dict(health.report) if health else {},
@@ -111,6 +113,7 @@ def _source_lines(source: Status) -> Iterator[str]:
     counts = {name: source[name] for name in ("taken", "stored", "averaged", "waiting")}
     counts |= {f"missing: {why}": count for why, count in source["missing"].items()} or {"missing": 0}
     counts |= {f"stored without a reading of {key}": count for key, count in source["unread"].items()}
+    counts |= {f"stored without samples: {why}": count for why, count in source["unsampled"].items()}
     counts |= {f"frames refused: {why}": count for why, count in source["refused"].items()}
     yield from (f"  {count:>11,}  {name}" for name, count in counts.items())
     if source["boots"] > 1:

@@ -192,6 +192,16 @@ def _stop(transport: SerialTransport) -> None:
     )
 
 
+def caution(found: Identity) -> str:
+    """About a MicroPython that runs the bundle, but is not the one to start with. Empty if there is none."""
+    if found.board == "pico2-w" and found.version > OLDEST_MICROPYTHON:
+        return (
+            "MicroPython after 1.28 may hang on a Pico 2 W, through a fault in version 2.3.0 of Raspberry "
+            "Pi's SDK. If piperig status shows restarts by the watchdog, put 1.28 on the board."
+        )
+    return ""
+
+
 def check_board(found: Identity, board: str, files: Bundle) -> None:
     """Raises `UserError` unless the bundle will run there."""
     version = "{}.{}".format(*found.version)
