@@ -12,8 +12,9 @@ import numpy as np
 from piperig import hydraulics
 from piperig.alerts import wording
 from piperig.alerts.rows import Rows
-from piperig.analysis.results import CLASSES, Flag, Floats
+from piperig.analysis.results import CLASSES, Flag, Floats, in_doubt
 from piperig.journal import Event
+from piperig.language import N_, _
 from piperig.rig import Rig
 
 _WANDER_MARGIN = 3.0  # times the furthest false start
@@ -21,9 +22,9 @@ _WANDER_FADES_S = 3 * 3600.0
 _WIDEST = 4.0  # times the hysteresis; false starts widen the margin no further
 _CROWN = 0.02  # of the bore: the margin about a full pipe
 _SENTENCES = {
-    "regime": "The flow regime changed from {} to {}",
-    "wall": "The wall changed from hydraulically {} to {}",
-    "surface": "The surface changed from {} to {}",
+    "regime": N_("The flow regime changed from {before} to {after}{figures}."),
+    "wall": N_("The wall changed from hydraulically {before} to {after}{figures}."),
+    "surface": N_("The surface changed from {before} to {after}{figures}."),
 }
 _SYMBOLS = {"regime": "Re", "wall": "ks/δ'", "surface": "Fr"}
 
@@ -126,7 +127,7 @@ class ClassRule:
 
 
 def change(kind: str, time_ms: int, before: object, after: object, figures: str = "") -> Event:
-    message = f"{_SENTENCES[kind].format(before, after)}{figures}."
+    message = _(_SENTENCES[kind], before=wording.term(before), after=wording.term(after), figures=figures)
     return Event(time_ms, kind, message, "", str(before), str(after))
 
 
@@ -145,7 +146,7 @@ def _measure(kind: str, rows: Rows) -> tuple[Floats, Floats, np.ndarray]:
         if roughness is None:
             # The class already allows for the uncertainty of ks, but not for a meter that lags the cells.
             ratio = np.nan_to_num(numbers["ks_m"]) / layer
-            return ratio, np.zeros(len(rows)), ~rows.flagged(Flag.UNSTEADY)
+            return ratio, np.zeros(len(rows)), ~rows.flagged(Flag.UNSTEADY) & ~in_doubt(rows.results.flags)
         f = hydraulics.colebrook_f(numbers["reynolds"], roughness / rows.hydraulic_diameter())
         shear = hydraulics.shear_velocity(numbers["velocity_ms"], f)
         expected = hydraulics.sublayer_thickness(shear, numbers["viscosity_m2s"])

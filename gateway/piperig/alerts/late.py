@@ -8,14 +8,16 @@ import copy
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 
-from piperig.alerts import wording
+from piperig.alerts import flapping, wording
 from piperig.alerts.classes import change
 from piperig.alerts.conditions import CLEARED, key
 from piperig.alerts.rows import Rows
 from piperig.alerts.rules import Rules
 from piperig.analysis.results import CLASSES
+from piperig.analysis.results.frozen import Spell
 from piperig.analysis.steady import stretches
 from piperig.journal import Event, Journal
+from piperig.language import _, ngettext
 from piperig.rig import Rig
 
 SUMMARY = "late-data"
@@ -58,28 +60,40 @@ class Replay:
         start_ms = journal.streams.next_time(self._next_ms) or self._stop_ms
         end_ms = min(start_ms + self._step_ms, self._stop_ms)
         for stretch in list(stretches(journal, start_ms, end_ms)):
-            self._found += self._rules.take(Rows(stretch.setup.rig, stretch.readings, stretch.results()))
+            self._found += self._rules.take(Rows.of(stretch))
         self._next_ms = end_ms
         if end_ms < self._stop_ms:
             return None
         found = [event for event in self._found if event.time_ms < self._end_ms]
         told = journal.events.during(self.gap.start_ms - _SAME_MS, self._stop_ms)
-        late = [
-            replace(event, late=True) for event in missed(found, told, set(self.gap.rules.conditions.active))
-        ]
+        active = self.gap.rules.conditions.active
+        flapped = {event.subject for event in (*active.values(), *told) if event.kind == flapping.KIND}
+        news = [event for event in missed(found, told, set(active)) if flapping.line_of(event) not in flapped]
+        late = [replace(event, late=True) for event in news]
         return [*late, *self._summary(late), *_still_news(self.gap.withheld, found)]
+
+    def spells(self, known: list[Spell]) -> list[Spell]:
+        """What the late readings add to the ``known`` spells. What comes after the gap is the live rule's."""
+        found = {each.key: each for each in self._rules.frozen.spells}.values()
+        begun = {each.key for each in known}
+        news = [each for each in found if each.end_ms < self._stop_ms or each.key not in begun]
+        return [replace(each, end_ms=min(each.end_ms, self._stop_ms)) for each in news]
 
     def _summary(self, late: list[Event]) -> list[Event]:
         if not late:
             return []
         kinds = Counter(event.kind for event in late if not event.kind.endswith(CLEARED))
-        lines = [
-            f"Readings from {wording.moment(self.gap.start_ms)} to {wording.moment(self._end_ms)} came late, "
-            f"and show {wording.counted(len(late), 'event')} "
-            f"({', '.join(f'{kind}: {count}' for kind, count in kinds.items())})."
-            + (f" The last {_LISTED}:" if len(late) > _LISTED else ""),
-            *(f"{wording.moment(event.time_ms)}: {event.message}" for event in late[-_LISTED:]),
-        ]
+        opening = ngettext(
+            "Readings from {start} to {end} came late, and show {count} event ({kinds}).",
+            "Readings from {start} to {end} came late, and show {count} events ({kinds}).",
+            len(late),
+            start=wording.moment(self.gap.start_ms),
+            end=wording.moment(self._end_ms),
+            kinds=", ".join(f"{wording.term(kind)}: {count}" for kind, count in kinds.items()),
+        )
+        if len(late) > _LISTED:
+            opening += " " + _("The last {count}:", count=_LISTED)
+        lines = [opening, *(f"{wording.moment(event.time_ms)}: {event.message}" for event in late[-_LISTED:])]
         return [Event(self._end_ms, SUMMARY, "\n".join(lines), self.gap.node, None, len(late))]
 
 
@@ -87,7 +101,9 @@ def _by_line(events: list[Event]) -> defaultdict[str, list[Event]]:
     """Events of one line take turns: the changes of one class, or one condition's starts and ends."""
     lines = defaultdict(list)
     for event in events:
-        lines[event.kind if event.kind == "surge" else key(event.kind, event.subject)].append(event)
+        lines[event.kind if event.kind in ("surge", *CLASSES) else key(event.kind, event.subject)].append(
+            event
+        )
     return lines
 
 

@@ -1,57 +1,156 @@
-"""A measured f that leaves the law of its regime."""
+"""A loss that leaves the law of its regime, or is absent altogether.
+
+Every row of steady flow is judged, whether its loss is resolved or not. To judge only those with an f would
+pick the rows that noise has pushed up.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from piperig import hydraulics
+from piperig.alerts import wording
 from piperig.alerts.conditions import Verdict, Words
 from piperig.alerts.rows import Rows
-from piperig.alerts.wording import stored
-from piperig.analysis.results import Flag
+from piperig.alerts.wander import Wander
+from piperig.analysis.results import Flag, Floats, Mask, in_doubt, signed_f
+from piperig.language import _
 
 LAMINAR, TURBULENT = (hydraulics.REGIMES.index(name) for name in ("laminar", "turbulent"))
 
 _ROUGHEST = 0.05  # ks/D at the top of the Moody chart; it bounds a pipe of unknown roughness
-_UNFIT = Flag.UNSTEADY | Flag.UNRESOLVED | Flag.UNKNOWN_FITTING | Flag.HYDRAULIC_JUMP
-_LINES = "air in a line, a blocked tap or cells that need a zero"
+_UNFIT = Flag.UNSTEADY | Flag.UNKNOWN_FITTING | Flag.THROUGH_CRITICAL
+_CLEAR = 3.5  # standard deviations of slow noise
+_ABSENT = 0.15  # of the law's loss
+_MEAN_ROWS = 60
+
+
+@dataclass(frozen=True)
+class Judged:
+    off_law: Verdict
+    no_loss: Verdict
+    noise_m: Floats  # by row: a difference of heads that noise alone may well give
+
+
+@dataclass
+class LawRule:
+    wander: Wander = field(default_factory=Wander)  # of the loss about its law, over the whole reach
+    recent: list[float] = field(default_factory=list)  # the signed f of the latest rows, for messages
+
+    def take(self, rows: Rows) -> Judged:
+        rig, numbers, regime = rows.rig, rows.results.numbers, rows.results.classes["regime"]
+        f, per_metre = signed_f(rows.results, rig)
+        reynolds, quick, slow = numbers["reynolds"], *np.zeros((2, len(rows)))
+        with np.errstate(all="ignore"):
+            lowest, highest = _bounds(rows)
+            law = np.clip(f, lowest, highest)
+            steady = np.isfinite(law) & (regime >= LAMINAR) & ~rows.flagged(_UNFIT)
+            excess = (f - lowest) / per_metre * (rig.taps[-1].position - rig.taps[0].position)
+            excess /= numbers["reach_m"]
+            quick[steady], slow[steady] = self.wander.take(excess[steady], numbers["flow_m3s"][steady])
+            f_u95 = np.fmax(numbers["f_u95"], numbers["head_loss_u95_m"] * per_metre)
+            law_u95 = law * numbers["reynolds_u95"] / reynolds * np.where(regime == TURBULENT, 0.25, 1.0)
+            unsure = f_u95 + _CLEAR * slow * per_metre
+            away = (np.abs(f - law) - unsure - law_u95) / (law * rig.alerts.law_tolerance)
+        known: Mask = steady & ~in_doubt(rows.results.flags)
+        absent = known & (away > 1) & (np.abs(f) < np.maximum(unsure, _ABSENT * law))
+        count, history = rows.count_in(rig.alerts.law_hold), np.append(self.recent, f[known])
+        self.recent, earlier = history[-_MEAN_ROWS:].tolist(), len(self.recent)
+
+        def figures(row: int) -> _Figures:
+            end = earlier + np.count_nonzero(known[: row + 1])
+            mean = float(history[max(end - min(count // 2, _MEAN_ROWS), 0) : end].mean())
+            return _Figures(mean, f_u95[row], law[row], per_metre[row], reynolds[row], regime[row])
+
+        off = Verdict(
+            "off-law", "f", known, (away > 1) & ~absent, away < 0.5, count, count,
+            lambda row: figures(row).off_law(), lambda row: figures(row).on_law(),
+        )  # fmt: skip
+        plain = known & (f > np.maximum(unsure, 2 * _ABSENT * law))
+        no_loss = Verdict(
+            "no-loss", "f", known, absent, plain, count, count,
+            lambda row: figures(row).no_loss(numbers["flow_m3s"][row]), lambda row: figures(row).loss_again(),
+        )  # fmt: skip
+        return Judged(off, no_loss, np.maximum(_CLEAR * quick, 1.5 * _CLEAR * slow))
 
 
 def off_law(rows: Rows) -> Verdict:
-    rig, numbers, regime = rows.rig, rows.results.numbers, rows.results.classes["regime"]
-    f, reynolds, roughness = numbers["f"], numbers["reynolds"], rig.pipe.roughness
-    with np.errstate(all="ignore"):
-        if roughness is None:
-            least, most = hydraulics.colebrook_f(reynolds, np.array([[0.0], [_ROUGHEST]]))
+    """For rows with nothing before them."""
+    return LawRule().take(rows).off_law
+
+
+def _bounds(rows: Rows) -> tuple[Floats, Floats]:
+    """The least and the most f that the law allows. Transitional flow may be anywhere between two laws."""
+    reynolds, regime = rows.results.numbers["reynolds"], rows.results.classes["regime"]
+    if (roughness := rows.rig.pipe.roughness) is None:
+        least, most = hydraulics.colebrook_f(reynolds, np.array([[0.0], [_ROUGHEST]]))
+    else:
+        least = most = hydraulics.colebrook_f(reynolds, roughness / rows.hydraulic_diameter())
+    laminar = hydraulics.laminar_f(reynolds)
+    return np.where(regime == TURBULENT, least, laminar), np.where(regime == LAMINAR, laminar, most)
+
+
+@dataclass(frozen=True)
+class _Figures:
+    f: float  # of the mean loss over the latest rows
+    f_u95: float
+    law: float
+    per_metre: float
+    reynolds: float
+    regime: int
+
+    def off_law(self) -> Words:
+        if self.f <= 0:
+            message = _(
+                "The head rises downstream, so there is no f. "
+                "Look for air in a line, a blocked tap or cells that need a zero."
+            )
+            return message, None, None
+        blanks = vars(self) | {"percent": abs(self.f / self.law - 1) * 100}
+        blanks["regime"] = wording.term(hydraulics.REGIMES[self.regime])
+        if self.f > self.law:
+            seen = _(
+                "f is {f:.4f} ± {f_u95:.4f} at Re {reynolds:.0f}, "
+                "{percent:.0f} % above the {law:.4f} of {regime} flow.",
+                **blanks,
+            )
         else:
-            least = most = hydraulics.colebrook_f(reynolds, roughness / rows.hydraulic_diameter())
-        laminar = hydraulics.laminar_f(reynolds)
-        # Transitional flow may be anywhere between the two laws.
-        lowest = np.where(regime == TURBULENT, least, laminar)
-        law = np.clip(f, lowest, np.where(regime == LAMINAR, laminar, most))
-        law_u95 = law * numbers["reynolds_u95"] / reynolds * np.where(regime == TURBULENT, 0.25, 1.0)
-        away = (np.abs(f - law) - numbers["f_u95"] - law_u95) / (law * rig.alerts.law_tolerance)
-    uphill = rows.flagged(Flag.NEGATIVE_LOSS) & (regime >= LAMINAR)
+            seen = _(
+                "f is {f:.4f} ± {f_u95:.4f} at Re {reynolds:.0f}, "
+                "{percent:.0f} % below the {law:.4f} of {regime} flow.",
+                **blanks,
+            )
+        cure = _("Look for air in a line, a blocked tap or cells that need a zero.")
+        return self._with_f(" ".join([seen, *self._cause(), cure]))
 
-    def begun(row: int) -> Words:
-        if uphill[row]:
-            return f"The head rises downstream, so there is no f. Look for {_LINES}.", None, None
-        cause = f"Look for {_LINES}."
-        if regime[row] == LAMINAR and f[row] > law[row]:
-            cause = f"The flow may have turned turbulent early; else look for {_LINES}."
-        elif regime[row] == TURBULENT and f[row] > law[row]:
-            cause = f"The wall may be rougher than pipe.roughness says; else look for {_LINES}."
-        elif regime[row] == TURBULENT and f[row] > laminar[row] / 2 and reynolds[row] < 20_000:
-            cause = f"The flow may have stayed laminar; else look for {_LINES}."
-        message = (
-            f"f is {f[row]:.4f} ± {numbers['f_u95'][row]:.4f} at Re {reynolds[row]:.0f}, "
-            f"{abs(f[row] / law[row] - 1) * 100:.0f} % {'above' if f[row] > law[row] else 'below'} the "
-            f"{law[row]:.4f} of {hydraulics.REGIMES[regime[row]]} flow. {cause}"
+    def _cause(self) -> list[str]:
+        if self.regime == LAMINAR and self.f > self.law:
+            return [_("The flow may have turned turbulent early.")]
+        if self.regime == TURBULENT and self.f > self.law:
+            return [_("The wall may be rougher than pipe.roughness says.")]
+        if self.regime == TURBULENT and self.f > 32 / self.reynolds and self.reynolds < 20_000:
+            return [_("The flow may have stayed laminar.")]
+        return []
+
+    def on_law(self) -> Words:
+        return self._with_f(_("f follows its law again: {f:.4f} at Re {reynolds:.0f}.", **vars(self)))
+
+    def no_loss(self, flow: float) -> Words:
+        loss, u95, expected = (value / self.per_metre for value in (self.f, self.f_u95, self.law))
+        message = _(
+            "The loss is {loss:.1f} ± {u95:.1f} mm, where {flow} should lose {expected:.1f} mm. Look for an "
+            "equalising valve left open, closed tap valves, or water that bypasses the pipe.",
+            loss=round(1000 * loss, 1) + 0.0,
+            u95=1000 * u95,
+            flow=wording.flow(flow),
+            expected=1000 * expected,
         )
-        return message, stored(law[row]), stored(f[row])
+        return message, wording.stored(expected), wording.stored(loss)
 
-    def cleared(row: int) -> Words:
-        message = f"f follows its law again: {f[row]:.4f} at Re {reynolds[row]:.0f}."
-        return message, stored(law[row]), stored(f[row])
+    def loss_again(self) -> Words:
+        loss = self.f / self.per_metre
+        message = _("There is a loss again, of {loss:.1f} mm.", loss=1000 * loss)
+        return message, wording.stored(self.law / self.per_metre), wording.stored(loss)
 
-    known = (np.isfinite(away) | uphill) & ~rows.flagged(_UNFIT)
-    count = rows.count_in(rig.alerts.law_hold)
-    return Verdict("off-law", "f", known, (away > 1) | uphill, away < 0.5, count, count, begun, cleared)
+    def _with_f(self, message: str) -> Words:
+        return message, wording.stored(self.law), wording.stored(self.f)

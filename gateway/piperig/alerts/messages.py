@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 from piperig.alerts import late, summary, wording
 from piperig.alerts.conditions import CLEARED
+from piperig.alerts.stops import FLOW
 from piperig.analysis.results import CLASSES, iso_time
 from piperig.journal import Event
+from piperig.language import _, ngettext
 from piperig.rig.corrections import CALIBRATION, ZERO
 
-_OWN_DOING = ("note", "setting", ZERO, CALIBRATION)  # the users did these themselves
+_OWN_DOING = ("note", "setting", ZERO, CALIBRATION, "test", "exclusion", "undo")  # the users did these
 _NEWS = (*CLASSES, late.SUMMARY, summary.KIND)
 _LISTED = 20
 
@@ -23,18 +25,24 @@ class Message:
 
 
 def is_for_people(event: Event) -> bool:
-    """Late events are told by the one that sums them up."""
-    return not event.late and event.kind not in _OWN_DOING
+    """Late events are told by the one that sums them up, and the parts of a stop or a start by that."""
+    is_a_part = event.kind in CLASSES and event.subject == FLOW
+    return not event.late and not is_a_part and event.kind not in _OWN_DOING
 
 
 def compose(rig: str, events: Sequence[Event]) -> Message:
     """One message, however many events have gathered."""
     lines = [f"{wording.moment(event.time_ms)}: {event.message}" for event in events[-_LISTED:]]
     if len(events) > _LISTED:
-        left_out = wording.counted(len(events) - _LISTED, "earlier event")
-        lines.insert(0, f"{left_out}, from {wording.moment(events[0].time_ms)} on: see the live page.")
+        left_out = ngettext(
+            "{count} earlier event, from {time} on: see the live page.",
+            "{count} earlier events, from {time} on: see the live page.",
+            len(events) - _LISTED,
+            time=wording.moment(events[0].time_ms),
+        )
+        lines.insert(0, left_out)
     headlines = list(dict.fromkeys(map(_headline, events)))
-    title = "; ".join(headlines) if len(headlines) <= 2 else f"{len(events)} events"
+    title = "; ".join(headlines) if len(headlines) <= 2 else _("{count} events", count=len(events))
     kinds = [event.kind for event in events if event.kind not in _NEWS]
     tone = "info" if not kinds else "success" if all(kind.endswith(CLEARED) for kind in kinds) else "warning"
     return Message(f"{rig}: {title}", "\n".join(lines), tone)
@@ -42,8 +50,9 @@ def compose(rig: str, events: Sequence[Event]) -> Message:
 
 def _headline(event: Event) -> str:
     if event.kind in CLASSES:
-        return f"{event.kind} {event.before} to {event.after}"
-    return event.kind.replace("-", " ") + (f" ({event.subject})" if event.subject else "")
+        kind, before, after = map(wording.term, (event.kind, event.before, event.after))
+        return _("{kind} {before} to {after}", kind=kind, before=before, after=after)
+    return wording.term(event.kind) + (f" ({event.subject})" if event.subject else "")
 
 
 def events_topic(rig: str) -> str:

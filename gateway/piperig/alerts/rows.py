@@ -1,12 +1,13 @@
 """Readings with their results: what the rules look at."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from piperig.analysis.results import Channel, Floats, Mask, Readings, Results
-from piperig.rig import Rig
+from piperig.analysis.results import Channel, Floats, Mask, Readings, Results, hydraulic_diameter
+from piperig.analysis.steady import Stretch
+from piperig.rig import Correction, Rig, Setup
 
 
 @dataclass(frozen=True)
@@ -14,12 +15,22 @@ class Rows:
     rig: Rig
     readings: Readings
     results: Results
+    corrections: Mapping[str, Correction] = field(default_factory=dict)  # that the readings have had
+
+    @staticmethod
+    def of(stretch: Stretch, results: Results | None = None) -> "Rows":
+        found = stretch.results() if results is None else results
+        return Rows(stretch.setup.rig, stretch.readings, found, stretch.setup.corrections)
+
+    @property
+    def setup(self) -> Setup:
+        return Setup(self.rig, self.corrections)
 
     def __len__(self) -> int:
         return len(self.results)
 
     def __getitem__(self, part: slice) -> "Rows":
-        return Rows(self.rig, self.readings[part], self.results[part])
+        return Rows(self.rig, self.readings[part], self.results[part], self.corrections)
 
     def time_ms(self, row: int) -> int:
         return round(float(self.results.time[row]) * 1000)
@@ -32,13 +43,11 @@ class Rows:
         return max(round(seconds / self.rig.general.period), 1) + 1
 
     def hydraulic_diameter(self) -> Floats:
-        if self.rig.free_surface:
-            return 4 * self.results.numbers["hydraulic_radius_m"]
-        return np.full(len(self), self.rig.pipe.diameter)
+        return hydraulic_diameter(self.results, self.rig)
 
 
 def joined(parts: Sequence[Rows]) -> Rows:
-    """Rows of one rig, end to end."""
+    """Rows of one setup, end to end."""
     if len(parts) == 1:
         return parts[0]
     readings, results = [part.readings for part in parts], Results.joined([part.results for part in parts])
@@ -52,6 +61,7 @@ def joined(parts: Sequence[Rows]) -> Rows:
             np.concatenate([each.flags for each in readings]),
         ),
         results,
+        parts[0].corrections,
     )
 
 

@@ -1,18 +1,27 @@
 """All the rules on rows, with their state. Rows go in and events come out; nothing here does I/O."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
+from piperig.alerts import flapping, taps
 from piperig.alerts.classes import ClassRule
-from piperig.alerts.conditions import Conditions
+from piperig.alerts.conditions import Conditions, Verdict
 from piperig.alerts.drift import DriftRule
-from piperig.alerts.law import off_law
-from piperig.alerts.limits import StopRule, limits
+from piperig.alerts.flapping import Flapping
+from piperig.alerts.frozen import FrozenRule
+from piperig.alerts.law import LawRule
+from piperig.alerts.limits import limits
 from piperig.alerts.rows import Rows
-from piperig.alerts.sensors import FrozenRule, faults
+from piperig.alerts.sensors import faults, saturations
+from piperig.alerts.stops import STOPPED, Passage, StopRule, reverse_flow
 from piperig.alerts.surge import SurgeRule
-from piperig.analysis.results import CLASSES
+from piperig.analysis.results import CLASSES, Flag
+from piperig.analysis.results.saturation import saturated
 from piperig.journal import Event
+from piperig.language import _
+
+# These are of the pipe and its water. The others are of the instruments, and outlast a test.
+_OF_A_TEST = ("off-law", "no-loss", taps.KIND, "drift", STOPPED, "reverse-flow", "limit", flapping.KIND)
 
 
 @dataclass
@@ -25,25 +34,51 @@ class Rules:
     surge: SurgeRule = field(default_factory=SurgeRule)
     stop: StopRule = field(default_factory=StopRule)
     frozen: FrozenRule = field(default_factory=FrozenRule)
+    law: LawRule = field(default_factory=LawRule)
+    passage: Passage = field(default_factory=Passage)
+    flapping: Flapping | None = field(default_factory=Flapping)
+    wall: tuple[float, float | None] | None = None  # the bore and the roughness that its class rests on
 
     def take(
         self, rows: Rows, heard: Collection[str] = (), unprovisioned: Collection[str] = ()
     ) -> list[Event]:
         """``heard`` are the nodes that are known to be sending. No node reads the ``unprovisioned``."""
-        off = rows.rig.alerts.off
+        off, pipe = rows.rig.alerts.off, rows.rig.pipe
+        if self.wall not in (None, (pipe.diameter, pipe.roughness)):  # the rig file changed, not the wall
+            self.classes = [ClassRule("wall") if rule.kind == "wall" else rule for rule in self.classes]
+        self.wall = pipe.diameter, pipe.roughness
         events = [event for rule in self.classes for event in rule.take(rows) if rule.kind not in off]
-        verdicts = (
-            self.stop.verdict(rows),
-            off_law(rows),
-            *(fault for fault in faults(rows, heard) if fault.subject not in unprovisioned),
-            *self.frozen.verdicts(rows),
-            *limits(rows),
-        )
-        for verdict in verdicts:
-            if verdict.kind not in off:
-                events += self.conditions.follow(verdict, rows.time_ms)
+        events = self.passage.take(rows, events + self._follow(self.stop.verdict(rows), rows))
+        for verdict in self._verdicts(rows, heard, unprovisioned):
+            events += self._follow(verdict, rows)
         if "surge" not in off:
             events += self.surge.take(rows)
         if self.drift and "drift" not in off:
             events += self.drift.take(rows, self.conditions)
-        return sorted(events, key=lambda event: event.time_ms)
+        events.sort(key=lambda event: event.time_ms)
+        if self.flapping and flapping.KIND not in off:
+            return self.flapping.take_with_rows(events, rows, self.conditions)
+        return events
+
+    def _follow(self, verdict: Verdict, rows: Rows) -> list[Event]:
+        return [] if verdict.kind in rows.rig.alerts.off else self.conditions.follow(verdict, rows.time_ms)
+
+    def _verdicts(
+        self, rows: Rows, heard: Collection[str], unprovisioned: Collection[str]
+    ) -> Iterator[Verdict]:
+        judged = self.law.take(rows)
+        resting = saturated(rows.readings, rows.setup) if rows.flagged(Flag.SATURATED).any() else {}
+        yield from (judged.off_law, judged.no_loss, reverse_flow(rows))
+        yield from taps.tap_errors(rows, judged.noise_m, self.conditions)
+        yield from (fault for fault in faults(rows, heard) if fault.subject not in unprovisioned)
+        yield from saturations(rows, resting, self.conditions)
+        yield from self.frozen.verdicts(rows, resting)
+        yield from limits(rows)
+
+    def for_another_test(self, time_ms: int) -> tuple["Rules", list[Event]]:
+        """Rules that know nothing of the last pipe, and the events that end its conditions."""
+        conditions, words = self.conditions, (_("The test in which this began has ended."), None, None)
+        ended = [event for event in conditions.active.values() if event.kind in _OF_A_TEST]
+        events = [conditions.turn(event.kind, event.subject, time_ms, words) for event in ended]
+        conditions.counts = {n: c for n, c in conditions.counts.items() if n.split()[0] not in _OF_A_TEST}
+        return Rules(conditions=conditions, frozen=self.frozen), [*self.passage.waiting, *events]

@@ -2,22 +2,26 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import numpy as np
 
 from piperig.alerts import wording
 from piperig.alerts.rows import Rows
-from piperig.analysis.results import Flag
+from piperig.analysis.results import Flag, in_doubt
 from piperig.journal import Event, Journal
+from piperig.language import N_, _
 from piperig.rig import Rig
+from piperig.times import current_zone
 
 KIND = "summary"
 _DAY_MS = 86_400_000
+_VAGUE = 0.25  # of f; a row whose interval is wider has an f only by the luck of its noise
 _SHOWN = {
-    "flow_m3s": ("Flow", 1000, " L/s"),
-    "temperature_c": ("Temperature", 1, " °C"),
-    "f": ("f", 1, ""),
-    "n": ("n", 1, ""),
+    "flow_m3s": (N_("Flow in steady flow: {low:.4g} to {high:.4g} L/s."), 1000),
+    "temperature_c": (N_("Temperature in steady flow: {low:.4g} to {high:.4g} °C."), 1),
+    "f": (N_("f in steady flow: {low:.4g} to {high:.4g}."), 1),
+    "n": (N_("n in steady flow: {low:.4g} to {high:.4g}."), 1),
 }
 
 
@@ -31,9 +35,12 @@ class Summary:
         if rows.rig.alerts.daily_summary is None:
             return
         self.periods += len(rows)
-        steady = ~rows.flagged(Flag.UNSTEADY | Flag.UNRESOLVED)
+        steady = ~rows.flagged(Flag.UNSTEADY | Flag.UNRESOLVED) & ~in_doubt(rows.results.flags)
+        numbers = rows.results.numbers
         for name in _SHOWN:
-            values = rows.results.numbers[name]
+            values = numbers[name]
+            if name in ("f", "n"):
+                values = np.where(numbers["f_u95"] < _VAGUE * numbers["f"], values, np.nan)
             if len(values := values[steady & np.isfinite(values)]):
                 low, high = self.ranges.get(name, (np.inf, -np.inf))
                 self.ranges[name] = float(min(low, values.min())), float(max(high, values.max()))
@@ -42,17 +49,27 @@ class Summary:
         if rig.alerts.daily_summary is None:
             self.day = None
             return []
-        last, self.day = self.day, (now_ms - rig.alerts.daily_summary * 60_000) // _DAY_MS
+        ahead = datetime.fromtimestamp(now_ms // 1000, current_zone()).utcoffset()
+        local_ms = now_ms + round(1000 * ahead.total_seconds() if ahead else 0)
+        last, self.day = self.day, (local_ms - rig.alerts.daily_summary * 60_000) // _DAY_MS
+        if last == self.day + 1:  # the clocks went back over its time
+            self.day = last
         if last is None or self.day <= last:
             return []
         events = journal.events.during(now_ms - _DAY_MS, now_ms + 1)
         kinds = Counter(event.kind for event in events if event.kind != KIND)
-        lines = [f"Daily summary: {wording.span(self.periods * rig.general.period)} logged live."]
-        for name, (label, scale, unit) in _SHOWN.items():
+        lines = [
+            _("Daily summary: {span} logged live.", span=wording.span(self.periods * rig.general.period))
+        ]
+        for name, (sentence, scale) in _SHOWN.items():
             if name in self.ranges:
                 low, high = self.ranges[name]
-                lines.append(f"{label} in steady flow: {low * scale:.4g} to {high * scale:.4g}{unit}.")
-        lines.append(f"Events: {', '.join(f'{kind} {count}' for kind, count in kinds.items()) or 'none'}.")
-        lines += [f"Still so, since {wording.moment(each.time_ms)}: {each.message}" for each in active]
+                lines.append(_(sentence, low=low * scale, high=high * scale))
+        counts = ", ".join(f"{wording.term(kind)} {count}" for kind, count in kinds.items())
+        lines.append(_("Events: {counts}.", counts=counts) if counts else _("Events: none."))
+        lines += [
+            _("Still so, since {time}: {message}", time=wording.moment(each.time_ms), message=each.message)
+            for each in active
+        ]
         self.periods, self.ranges = 0, {}
         return [Event(now_ms, KIND, "\n".join(lines))]

@@ -13,6 +13,7 @@ from piperig.alerts.rows import Rows
 from piperig.alerts.wording import stored
 from piperig.analysis.results import Flag, metres_per_unit
 from piperig.journal import Event
+from piperig.language import _
 from piperig.rig import Rig
 from piperig.rig.model import FLOWS
 
@@ -90,8 +91,13 @@ class SurgeRule:
 
 def _event(time: float, name: str, kind: str, level: float, extreme: float) -> Event:
     scale, unit = (1e-3, "kPa") if kind == "pressure" else (1.0, "m")
-    message = (
-        f"A pressure surge at {name}: from {level * scale:.4g} {unit} "
-        f"{'up' if extreme > level else 'down'} to {extreme * scale:.4g} {unit}."
-    )
+    blanks = {
+        "name": name,
+        "level": f"{level * scale:.4g} {unit}",
+        "extreme": f"{extreme * scale:.4g} {unit}",
+    }
+    if extreme > level:
+        message = _("A pressure surge at {name}: from {level} up to {extreme}.", **blanks)
+    else:
+        message = _("A pressure surge at {name}: from {level} down to {extreme}.", **blanks)
     return Event(round(float(time) * 1000), "surge", message, name, stored(level), stored(extreme))

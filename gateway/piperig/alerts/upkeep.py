@@ -10,6 +10,7 @@ from piperig.alerts.conditions import Conditions, Verdict, Words
 from piperig.alerts.nodes import Bursts, troubles
 from piperig.analysis.health import Health, SourceHealth
 from piperig.journal import Event
+from piperig.language import _
 from piperig.rig import Rig
 
 INFLUXDB = "InfluxDB"
@@ -29,7 +30,7 @@ def _verdict(
     to_begin, to_clear = (max(round(seconds / _PICTURE_S), 1) for seconds in (hold_s, _CLEAR_S))
     known, is_bad, is_good = np.array([[True], [bad], [good]])
     return Verdict(
-        kind, subject, known, is_bad, is_good, to_begin, to_clear, lambda _: begun, lambda _: cleared
+        kind, subject, known, is_bad, is_good, to_begin, to_clear, lambda row: begun, lambda row: cleared
     )
 
 
@@ -43,7 +44,7 @@ class Upkeep:
         events = []
         for verdict in self._verdicts(health, rig, conditions):
             if verdict.kind not in rig.alerts.off:
-                events += conditions.follow(verdict, lambda _: health.time_ms)
+                events += conditions.follow(verdict, lambda row: health.time_ms)
         return events
 
     def _verdicts(self, health: Health, rig: Rig, conditions: Conditions) -> Iterator[Verdict]:
@@ -78,42 +79,49 @@ class Upkeep:
 def _silence(source: SourceHealth, silent: bool, health: Health, rig: Rig) -> Verdict:
     name, last_ms = source.name, source.last_record_ms
     if source.problem:
-        message = f"{name} gives no reading: {source.problem.rstrip('.')}."
+        message = _("{source} gives no reading: {problem}.", source=name, problem=source.problem.rstrip("."))
     else:
-        since = f"since {wording.moment(last_ms)}" if last_ms else "yet"
-        cause = (
-            f"The broker: {health.broker_problem}" if health.broker_problem else "Check its power and Wi-Fi"
-        )
-        message = f"Nothing has come from {name} {since}. {cause}."
-    begun, cleared = (message, "heard", "silent"), (f"{name} is heard again.", "silent", "heard")
+        message = _("Nothing has come from {source} yet.", source=name)
+        if last_ms:
+            message = _(
+                "Nothing has come from {source} since {time}.", source=name, time=wording.moment(last_ms)
+            )
+        if health.broker_problem:
+            message += " " + _("The broker: {problem}.", problem=health.broker_problem)
+        else:
+            message += " " + _("Check its power and Wi-Fi.")
+    begun = message, "heard", "silent"
+    cleared = _("{source} is heard again.", source=name), "silent", "heard"
     return _verdict("silent", name, silent, not silent, rig.alerts.silent_hold, begun, cleared)
 
 
 def _backlog(name: str, behind_s: float, problem: str, small: bool, rig: Rig) -> Verdict:
-    keeper = "The journal" if name == INFLUXDB else "The node"
-    message = (
-        f"{name} is {wording.span(behind_s)} behind, and falling further{f': {problem}' if problem else ''}. "
-        f"{keeper} keeps the readings meanwhile."
-    )
+    blanks = {"name": name, "span": wording.span(behind_s), "problem": f": {problem}" if problem else ""}
+    message = _("{name} is {span} behind, and falling further{problem}.", **blanks) + " "
+    if name == INFLUXDB:
+        message += _("The journal keeps the readings meanwhile.")
+    else:
+        message += _("The node keeps the readings meanwhile.")
     values = rig.alerts.backlog, wording.stored(behind_s)
-    begun, cleared = (message, *values), (f"{name} has caught up.", *values)
+    begun, cleared = (message, *values), (_("{name} has caught up.", name=name), *values)
     return _verdict("backlog", name, behind_s > rig.alerts.backlog, small, _GROW_S, begun, cleared)
 
 
 def _flash(name: str, errors: int) -> Verdict:
-    message = (
-        f"{name} could not write or read its flash ({errors} times since it started), so an outage may cost "
-        "readings. See piperig status, and replace the board if this comes back after a restart."
+    message = _(
+        "{node} could not write or read its flash ({count} times since it started), so an outage may cost "
+        "readings. See piperig status, and replace the board if this comes back after a restart.",
+        node=name,
+        count=errors,
     )
-    begun, cleared = (
-        (message, "ok", "faulty"),
-        (f"{name} has had no flash error since it restarted.", "faulty", "ok"),
-    )
-    return _verdict("flash-fault", name, errors > 0, errors <= 0, 0, begun, cleared)
+    cleared = _("{node} has had no flash error since it restarted.", node=name), "faulty", "ok"
+    return _verdict("flash-fault", name, errors > 0, errors <= 0, 0, (message, "ok", "faulty"), cleared)
 
 
 def _disk(health: Health, room: float) -> Verdict:
-    left = f"{health.disk_free_bytes / 1e6:.0f} MB free, enough for {health.disk_days_left:.0f} days"
-    begun = f"The gateway's disk is low: {left}. Make room.", "ok", "low"
-    cleared = f"The gateway's disk has room again: {left}.", "low", "ok"
-    return _verdict("low-disk", "disk", room < 1, room > 1.25, _CLEAR_S, begun, cleared)
+    left = {"mb": health.disk_free_bytes / 1e6, "days": health.disk_days_left}
+    low = _("The gateway's disk is low: {mb:.0f} MB free, enough for {days:.0f} days. Make room.", **left)
+    roomy = _("The gateway's disk has room again: {mb:.0f} MB free, enough for {days:.0f} days.", **left)
+    return _verdict(
+        "low-disk", "disk", room < 1, room > 1.25, _CLEAR_S, (low, "ok", "low"), (roomy, "low", "ok")
+    )

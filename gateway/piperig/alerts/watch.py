@@ -6,18 +6,22 @@ from dataclasses import dataclass, field, replace
 
 from pydantic import TypeAdapter, ValidationError
 
-from piperig.alerts import gaps
+from piperig.alerts import flapping, gaps
 from piperig.alerts.late import Gap, Replay
 from piperig.alerts.limits import sides
+from piperig.alerts.retake import Retake
 from piperig.alerts.rows import Rows, joined
 from piperig.alerts.rules import Rules
 from piperig.alerts.summary import Summary
+from piperig.alerts.taps import ALL_TAPS
 from piperig.alerts.upkeep import INFLUXDB, Upkeep, is_heard
 from piperig.analysis.health import Health
 from piperig.analysis.results import Results
+from piperig.analysis.results.frozen import store_spells, stored_spells
 from piperig.analysis.steady import Stretch
 from piperig.journal import Event, Journal
-from piperig.rig import Rig
+from piperig.language import _
+from piperig.rig import Rig, Setup
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +39,8 @@ class _Memory:
     summary: Summary = field(default_factory=Summary)
     gaps: list[Gap] = field(default_factory=list)
     next_ms: int | None = None  # where the rows that the rules have taken end
+    test: tuple[bool, int | None] | None = None  # of those rows: whether one was running, and its start
+    settings: int | None = None  # the latest that the drift's baselines have taken in
 
     def outline(self) -> object:
         """It is saved at once when this changes."""
@@ -64,7 +70,9 @@ class Watch:
         self._memory = _recall(journal)
         self._arrivals = gaps.Arrivals(journal)
         self._replay: Replay | None = None
+        self._retake: Retake | None = None
         self._batch: list[Rows] = []
+        self._setup: Setup | None = None  # of the batch
         self._health: Health | None = None
         self._taken_ms = 0  # once the clock is set, the service gives out the rows before this again
         self._unsaved: list[Event] = []
@@ -78,23 +86,26 @@ class Watch:
         if self._health is None or health.time_ms != self._health.time_ms:
             self._take_health(health)
         for stretch, each in zip(fresh, results, strict=True):
-            rows = Rows(stretch.setup.rig, stretch.readings, each)
+            rows = Rows.of(stretch, each)
             if rows.time_ms(0) < self._taken_ms:
                 rows = rows[int((each.time * 1000 < self._taken_ms - rows.rig.period_ms / 2).sum()) :]
                 if not len(rows):
                     continue
-            if self._batch and self._batch[0].rig is not rows.rig:
+            if self._batch and stretch.setup is not self._setup:
                 self._take_batch()
             self._batch.append(rows)
-            if any(rule.is_stirred(rows) for rule in self._memory.rules.classes):
+            self._setup, rules = stretch.setup, self._memory.rules
+            if rules.passage.waiting or any(rule.is_stirred(rows) for rule in rules.classes):
                 self._take_batch()
         if self._batch and abs(settled_ms - self._batch[0].time_ms(0)) >= _BATCH_MS:
             self._take_batch()
         if self._replay and (late := self._replay.step(self._journal)) is not None:
             self._unsaved += late
+            self._memory.rules.frozen.spells += self._replay.spells(stored_spells(self._journal))
             self._memory.gaps.remove(self._replay.gap)
             self._replay = None
-        is_due = abs(settled_ms - self._saved_ms) >= _SAVE_MS
+        self._step_retake()
+        is_due = abs(settled_ms - self._saved_ms) >= _SAVE_MS or self._memory.rules.frozen.spells
         if self._unsaved or is_due or self._memory.outline() != self._saved_outline:
             self._save()
             self._saved_ms = settled_ms
@@ -113,6 +124,7 @@ class Watch:
         # Rows lack a node that does have readings only because its records are late.
         mute = [source for source in health.sources if source.name in nodes and not source.has_readings]
         heard = [source.name for source in mute if is_heard(source, rows.rig, health.time_ms)]
+        self._follow_journal(rows.time_ms(0))
         gaps.note(memory.gaps, rows, memory.next_ms, memory.rules)
         if self._replay and self._replay.is_outdated():
             self._replay = None
@@ -121,6 +133,27 @@ class Watch:
         memory.summary.take(rows)
         memory.next_ms = rows.time_ms(-1) + rows.rig.period_ms
 
+    def _follow_journal(self, time_ms: int) -> None:
+        """Another test has its own alerts. Any other setting may have changed the baselines' readings."""
+        memory, journal = self._memory, self._journal
+        running, settings = journal.tests.at(time_ms), journal.settings.stamp()[0]
+        test = bool(running), running.start_ms if running else None
+        if memory.test not in (None, test):
+            memory.rules, events = memory.rules.for_another_test(time_ms)
+            self._unsaved += events
+        if memory.test not in (None, test) or memory.settings not in (None, settings):
+            memory.rules.drift = self._retake = None
+        if running and memory.rules.drift is None and self._retake is None:
+            self._retake = Retake(journal, running.start_ms)
+        memory.test, memory.settings = test, settings
+
+    def _step_retake(self) -> None:
+        """The live rule on drift rests until its successor has caught up with the rows."""
+        rules, until_ms = self._memory.rules, self._memory.next_ms
+        if self._retake and until_ms and "drift" not in self._rig.alerts.off and self._retake.step(until_ms):
+            self._unsaved += self._retake.news(rules.conditions, until_ms)
+            rules.drift, self._retake = self._retake.rule, None
+
     def _take_health(self, health: Health) -> None:
         memory, rig = self._memory, self._journal.settings.current().rig
         if self._health is None or rig is not self._rig:
@@ -128,7 +161,10 @@ class Watch:
         if self._health and health.started_ms != self._health.started_ms:
             self._follow_clock(self._health.started_ms, health.started_ms - self._health.started_ms)
         self._health, self._rig = health, rig
-        self._unsaved += memory.upkeep.take(health, rig, memory.rules.conditions)
+        events = memory.upkeep.take(health, rig, memory.rules.conditions)
+        if memory.rules.flapping and flapping.KIND not in rig.alerts.off:
+            events = memory.rules.flapping.take(events, health.time_ms, memory.rules.conditions)
+        self._unsaved += events
         self._unsaved += memory.summary.due(self._journal, rig, health.time_ms, memory.active())
         if not self._replay and (gap := self._arrivals.first_complete(memory.gaps, health, rig)):
             self._replay = Replay(gap, rig)
@@ -137,7 +173,7 @@ class Watch:
         """The clock was set, and all that this run stamped has moved. That leaves no gap."""
         if self._batch:
             self._take_batch()
-        memory, self._replay = self._memory, None
+        memory, self._replay, self._retake = self._memory, None, None
 
         def moved(time_ms: int) -> int:
             return time_ms + by_ms if time_ms >= started_ms - self._rig.period_ms else time_ms
@@ -150,6 +186,10 @@ class Watch:
         for gap in memory.gaps:
             gap.start_ms, gap.end_ms = moved(gap.start_ms), gap.end_ms and moved(gap.end_ms)
             gap.withheld = list(map(moved_event, gap.withheld))
+        if memory.test and memory.test[1] is not None:
+            memory.test = True, moved(memory.test[1])
+        memory.rules.frozen.follow_clock(moved, stored_spells(self._journal))
+        memory.rules.passage.waiting = list(map(moved_event, memory.rules.passage.waiting))
         conditions = memory.rules.conditions
         conditions.active = {name: moved_event(event) for name, event in conditions.active.items()}
         self._unsaved = list(map(moved_event, self._unsaved))
@@ -159,22 +199,31 @@ class Watch:
         sources = [instrument.source for instrument in rig.instruments.values()]
         subjects = {"f", "flow", "disk", *rig.instruments, *sources, *sides(rig), rig.influxdb and INFLUXDB}
         memory = self._memory
+        if memory.rules.flapping and flapping.KIND in rig.alerts.off:
+            memory.rules.flapping = flapping.Flapping()
         for event in memory.active():
-            if event.kind in rig.alerts.off or event.subject not in subjects:
-                words = (
-                    f"The rig file no longer asks for the {event.kind} alert on {event.subject}.",
-                    None,
-                    None,
+            gone = event.subject not in {*subjects, ALL_TAPS} and event.kind != flapping.KIND
+            if event.kind in rig.alerts.off or gone:
+                message = _(
+                    "The rig file no longer asks for the {kind} alert on {subject}.",
+                    kind=event.kind,
+                    subject=event.subject,
                 )
+                words = message, None, None
                 self._unsaved.append(memory.rules.conditions.turn(event.kind, event.subject, now_ms, words))
         memory.gaps = [gap for gap in memory.gaps if gap.end_ms is not None or gap.node in sources]
 
     def _save(self) -> None:
-        journal = self._journal
+        journal, spells = self._journal, self._memory.rules.frozen.spells
         with journal.writing(durable=bool(self._unsaved)):
             for event in self._unsaved:
                 journal.events.add(event)
-            journal.set_state(_STATE, _codec().dump_python(self._memory, mode="json"))
+            if spells:
+                store_spells(journal, spells, (journal.extent() or (0, 0))[1])
+            state = _codec().dump_python(self._memory, mode="json")
+            state["rules"]["frozen"]["spells"] = []  # they are stored now
+            journal.set_state(_STATE, state)
+        spells.clear()
         for event in self._unsaved:
             if not event.late:
                 log.info("%s", event.message)

@@ -28,11 +28,16 @@ Kind = Literal[
     "wall",
     "surface",
     "off-law",
+    "no-loss",
+    "tap-error",
     "drift",
+    "reverse-flow",
+    "flapping",
     "flow-stopped",
     "surge",
     "sensor-fault",
     "sensor-frozen",
+    "sensor-saturated",
     "silent",
     "backlog",
     "flash-fault",
@@ -46,7 +51,7 @@ Share = Annotated[Ratio, Field(gt=0, lt=1)]
 
 def _minute_of_day(text: object) -> int:
     if not (match := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(text))):
-        raise ValueError('write a time of day in UTC, such as "08:00"')
+        raise ValueError('write a time of day, such as "08:00"')
     return int(match[1]) * 60 + int(match[2])
 
 

@@ -39,6 +39,7 @@ from piperig.analysis.results.signals import (
     reversals,
     tap_heads,
 )
+from piperig.analysis.results.signed import hydraulic_diameter, signed_f
 from piperig.analysis.results.table import CLASSES, NUMBER_FORMAT, Results, iso_time
 from piperig.analysis.results.uncertainty import missing_keys
 from piperig.analysis.results.unsteady import LOOKBACK_ROWS, mark_unsteady
@@ -72,6 +73,7 @@ __all__ = [
     "flow_of_head",
     "flow_of_pulses",
     "head_per_length",
+    "hydraulic_diameter",
     "in_doubt",
     "iso_time",
     "mark_repeated",
@@ -84,6 +86,7 @@ __all__ = [
     "read_liquid",
     "readings_on_grid",
     "reversals",
+    "signed_f",
     "spikes",
     "standard_error",
     "tap_heads",

@@ -32,6 +32,10 @@ class Spell:
     start_ms: int
     end_ms: int = _FOREVER_MS
 
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.sensor, self.start_ms
+
 
 @dataclass
 class Run:
@@ -155,16 +159,16 @@ def stored_spells(journal: Journal) -> list[Spell]:
     return [Spell(*fields) for fields in journal.state(_STATE, [])]
 
 
-def store_spells(journal: Journal, spells: Sequence[Spell], now_ms: int) -> None:
-    """Replace the journal's spells, and have the outputs take again the rows that this changes."""
-    before = stored_spells(journal)
-    changed = set(before) ^ set(spells)
-    for spell in changed:
-        ends = [each.end_ms for each in changed if astuple(each)[:2] == astuple(spell)[:2]]
-        start_ms = min(ends) if len(ends) > 1 else spell.start_ms  # it has only ended
-        journal.pending.mark(start_ms, min(max(ends), now_ms))
-    if changed:
-        journal.set_state(_STATE, [astuple(spell) for spell in spells])
+def store_spells(journal: Journal, news: Sequence[Spell], now_ms: int) -> None:
+    """Add spells or give them another end, and have the outputs take again the rows that this changes."""
+    spells = {spell.key: spell for spell in stored_spells(journal)}
+    for spell in news:
+        known_ms = spells[spell.key].end_ms if spell.key in spells else spell.start_ms
+        start_ms, end_ms = sorted((known_ms, spell.end_ms))
+        if start_ms < (end_ms := min(end_ms, now_ms)):
+            journal.pending.mark(start_ms, end_ms)
+        spells[spell.key] = spell
+    journal.set_state(_STATE, [astuple(spell) for spell in spells.values() if spell.start_ms < spell.end_ms])
 
 
 def wiring(rig: Rig, name: str) -> str:

@@ -12,7 +12,7 @@ _OTHERWISE_JUDGED = ("temperature", "pulse_rate")
 # All are shares of the full scale.
 _NEAR = 0.001  # clipped noise leaves the mean a little short of the end
 _NEAR_AS_A_COLUMN = 0.004  # a sheet may have turned pressure into head at another density
-_BELOW_ZERO = 0.01  # a gauge cell at the open end of a pipe rightly reads nothing, give or take its offset
+_LIVE_ZERO = -0.0125  # 3.8 mA, where a 4-20 mA output stops. Other gauge cells read on through zero
 _OVERRANGE = 0.25  # no output goes further, so more is another instrument or a wrong unit
 
 
@@ -42,4 +42,6 @@ def _at_an_end(share: Floats, span: Range, is_flow: bool) -> Mask:
     rows: Mask = (share > 1 - _NEAR) & (share < 1 + _OVERRANGE)
     if is_flow and span.low >= 0:  # less is a cut-off, or reverse flow, which have flags of their own
         return rows
-    return rows | ((share < (_NEAR if span.low else -_BELOW_ZERO)) & (share > -_OVERRANGE))
+    if not span.low:
+        return rows | (np.abs(share - _LIVE_ZERO) < _NEAR)
+    return rows | ((share < _NEAR) & (share > -_OVERRANGE))
