@@ -32,12 +32,13 @@ def take_up(journal: "Journal", rig: Rig, now_ms: int) -> str | None:
     if not journal.settings.setups():
         journal.add_setting(Setting(RIG, "", rig.document, now_ms, None))
     known, current = _known_files(journal), journal.settings.current().rig
-    journal.set_state(_FILES, [rig.document])
     if (last_name := known[0]["rig"]["name"]) != rig.name:
         # A name that came with a new test was never provisioned, unless the nodes say so.
         kept = journal.state(_NODES_NAME) or last_name
         journal.set_state(_NODES_NAME, kept if rig.name == current.name else None)
     wanted = _edited(current, rig, known)
+    of_the_test = [one for one in known if rig.name != one["rig"]["name"] == wanted.name]
+    journal.set_state(_FILES, [rig.document, *of_the_test])
     if wanted.document == current.document:
         return _kept(current, rig)
     before = journal.tests.at(now_ms)
@@ -88,7 +89,8 @@ def _known_files(journal: "Journal") -> list[Document]:
 
 def _edited(current: Rig, rig: Rig, known: list[Document]) -> Rig:
     """The journal's rig, with the edits that the file has had since it was last seen."""
-    earlier = [rig_from_document(one) for one in known if one["rig"]["name"] == rig.name]
+    candidates = known if rig.name == current.name else known[:1]
+    earlier = [rig_from_document(one) for one in candidates if one["rig"]["name"] == rig.name]
     if not earlier:
         return rig
     base = min(earlier, key=lambda one: len(differences(one, rig)))
@@ -101,6 +103,10 @@ def _edited(current: Rig, rig: Rig, known: list[Document]) -> Rig:
 def _kept(current: Rig, rig: Rig) -> str | None:
     if not (changes := differences(current, rig)):
         return None
+    if rig.name != current.name:
+        return _(
+            "The test goes on with the rig file of {name}, with which it was started.", name=current.name
+        )
     return _(
         "What was applied to the journal still holds, though the rig file says otherwise. To go by the file, "
         "run piperig apply with it. That would change {changes}",

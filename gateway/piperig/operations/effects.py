@@ -24,6 +24,12 @@ class Fitted:
     f: float | None = None  # the mean of those points
     ks_m: float | None = None
     n: float | None = None
+    ks_below_m: float | None = None  # for a pipe that is smooth within its uncertainty: quote this, not ks
+
+    def ks_mm(self) -> str:
+        if self.ks_below_m is not None:
+            return f"< {1000 * self.ks_below_m:.2g}"
+        return _number(self.ks_m and 1000 * self.ks_m, ".3g")
 
 
 @dataclass(frozen=True)
@@ -41,10 +47,10 @@ class Effect:
             "Test {test}: mean f {f}, ks {ks} mm, n {n}, from {points} steady points.",
             max(old.points, new.points),
             test=self.test,
-            f=_step(old.f, new.f, ".4g"),
-            ks=_step(_mm(old.ks_m), _mm(new.ks_m), ".3g"),
-            n=_step(old.n, new.n, ".4g"),
-            points=_step(old.points, new.points, "d"),
+            f=_step(_number(old.f, ".4g"), _number(new.f, ".4g")),
+            ks=_step(old.ks_mm(), new.ks_mm()),
+            n=_step(_number(old.n, ".4g"), _number(new.n, ".4g")),
+            points=_step(str(old.points), str(new.points)),
         )
 
 
@@ -132,12 +138,13 @@ def _fitted(points: Sequence[Stretch], exclusions: Sequence[Exclusion]) -> Fitte
         sum(used) / len(used) if used else None,
         fit.ks.best if fit.ks else None,
         fit.n.value if fit.n else None,
+        fit.ks.upper if fit.ks and fit.ks.smooth else None,
     )
 
 
-def _mm(metres: float | None) -> float | None:
-    return None if metres is None else round(1000 * metres, 4)
+def _number(value: float | None, spec: str) -> str:
+    return "-" if value is None else format(value, spec)
 
 
-def _step(old: float | None, new: float | None, spec: str) -> str:
-    return " -> ".join(dict.fromkeys("-" if one is None else format(one, spec) for one in (old, new)))
+def _step(old: str, new: str) -> str:
+    return old if old == new else f"{old} -> {new}"
