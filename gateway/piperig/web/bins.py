@@ -1,14 +1,16 @@
 """Results gathered into bins of time. A bin keeps its extremes, so a peak survives any width."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from piperig.analysis.results import Flag
+from piperig.analysis.results import Flag, Floats, Results, hydraulic_diameter, signed_f
 from piperig.analysis.steady import Stretch, stretches
 from piperig.hydraulics import REGIMES
 from piperig.journal import Journal
+from piperig.rig import Rig
 
 MINUTE_MS, HOUR_MS = 60_000, 3_600_000
 CHUNK_ROWS = 4000  # worked on at a time, which keeps the service small
@@ -26,13 +28,18 @@ BIN = np.dtype(
         ("total", "<f8", len(QUANTITIES)),
         ("low", "<f4", len(QUANTITIES)),
         ("high", "<f4", len(QUANTITIES)),
+        ("friction", "<f8", 5),  # the sums of `_friction`
     ]
 )
 Bins = NDArray[np.void]
 
 _COMBINED_BY: dict[str, np.ufunc] = {"flags": np.bitwise_or, "low": np.fmin, "high": np.fmax}
-# While a valve moves or the loss is lost in noise, f is not friction, and it would spoil a bin's mean.
+# While a valve moves or the loss is lost in noise, one row's f is not friction.
 _NOT_FRICTION = np.uint32(Flag.UNSTEADY | Flag.UNRESOLVED)
+_F = QUANTITIES.index("f")
+_SAME_FLOW = 0.2  # of its square
+_MOSTLY = 0.95  # of a bin's rows; where fewer are resolved, noise is as large as the loss
+_GOOD_ERROR, _WORST_ERROR = 0.05, 0.35  # standard errors of a mean loss, as shares of it
 
 
 def from_journal(journal: Journal, start_ms: int, end_ms: int, width_ms: int) -> Bins:
@@ -74,4 +81,73 @@ def _of_each_row(stretch: Stretch) -> Bins:
     bins["rows"], bins["flagged"], bins["flags"] = 1, results.flags != 0, results.flags
     bins["regimes"] = results.classes["regime"][:, None] == np.arange(len(REGIMES))
     bins["count"], bins["total"] = known.T, np.where(known, values, 0).T
+    bins["friction"] = _friction(results, stretch.setup.rig).T
     return bins
+
+
+def _friction(results: Results, rig: Rig) -> Floats:
+    """For each row of steady flow: 1, the loss, its square, the loss for f = 1, and n² times that.
+
+    Losses are by the metre of pipe, since the reach is shorter in a row that lacks a tap.
+    """
+    (f, per_metre), n = signed_f(results, rig), results.numbers["n"]
+    per_metre = per_metre * results.numbers["reach_m"]
+    with np.errstate(all="ignore"):
+        loss = f / per_metre
+        n_factor = (hydraulic_diameter(results, rig) / 4) ** (1 / 3) / (8 * rig.general.gravity)
+        sums = np.array(
+            [np.ones(len(f)), loss, loss**2, 1 / per_metre, np.where(n > 0, n**2 / f, n_factor) * loss]
+        )
+    steady = np.isfinite(sums.sum(axis=0)) & (results.flags & np.uint32(Flag.UNSTEADY) == 0)
+    return np.where(steady, sums, 0.0)
+
+
+def columns(found: Bins) -> tuple[Floats, Floats, Floats]:
+    """The least, the mean and the most of `QUANTITIES`, bin by bin. f and n are those of the mean loss.
+
+    Where noise is as large as the loss, a bin takes in its neighbours at the same flow, until their mean loss
+    stands clear of it. Single rows then mean nothing, so there are no extremes.
+    """
+    low, high = found["low"].astype(np.float64), found["high"].astype(np.float64)
+    sums, resolved = found["friction"].copy(), found["count"][:, _F]
+    pooled = np.zeros(len(found), bool)
+    for places in _plateaus(sums):
+        if resolved[places].sum() < _MOSTLY * sums[places, 0].sum():
+            sums[places], pooled[places] = _pooled(sums[places]) * resolved[places].any(), True
+    with np.errstate(all="ignore"):
+        means = found["total"] / np.where(found["count"] > 0, found["count"], np.nan)
+        _rows, loss, _squares, unit_loss, n_squared = sums.T
+        shown = (pooled | (resolved > 0)) & (loss > 0)
+        friction = np.where(shown, [loss / unit_loss, np.sqrt(n_squared / unit_loss)], np.nan).T
+    means[:, _F : _F + 2] = friction
+    for extremes, further in (low, np.fmin), (high, np.fmax):
+        extremes[:, _F : _F + 2] = further(extremes[:, _F : _F + 2], friction)
+        extremes[pooled | ~shown, _F : _F + 2] = friction[pooled | ~shown]
+    return low, means, high
+
+
+def _plateaus(sums: Floats) -> Iterator[list[int]]:
+    """The places of successive bins that have about the same flow."""
+    places: list[int] = []
+    first = 0.0
+    for place in np.flatnonzero(sums[:, 0]).tolist():
+        square = sums[place, 3] / sums[place, 0]
+        if places and abs(square / first - 1) > _SAME_FLOW:
+            yield places
+            places = []
+        first = first if places else square
+        places.append(place)
+    yield places
+
+
+def _pooled(sums: Floats) -> Floats:
+    """Running totals over as many bins as the noise calls for. Zeros if all of them are too few."""
+    rows, loss, squares = sums[:, :3].sum(axis=0).tolist()
+    # A row's variance, over the mean's square.
+    noise = max(squares * rows / loss**2 - 1, 0.0) if loss > 0 else math.inf
+    if noise / rows > _WORST_ERROR**2:
+        return np.zeros_like(sums)
+    width = min(max(math.ceil(noise / _GOOD_ERROR**2 / rows * len(sums)), 1), len(sums))
+    starts = np.clip(np.arange(len(sums)) - width // 2, 0, len(sums) - width)
+    totals = np.cumsum(np.vstack([np.zeros_like(sums[0]), sums]), axis=0)
+    return np.asarray(totals[starts + width] - totals[starts])

@@ -34,7 +34,7 @@ def history(journal: Journal, cache: Cache, start_ms: int, end_ms: int, settled_
     else:
         kept = cache.bins(MINUTE_MS if width_ms < HOUR_MS else HOUR_MS, start_ms, end_ms)
         found = bins.merged([kept], width_ms)
-    means = found["total"] / np.where(found["count"] > 0, found["count"], np.nan)
+    low, means, high = bins.columns(found)
     return {
         "step_s": width_ms / 1000,
         "time": [iso_time(start / 1000) for start in found["start_ms"].tolist()],
@@ -47,9 +47,9 @@ def history(journal: Journal, cache: Cache, start_ms: int, end_ms: int, settled_
         ],
         **{
             name: {
-                "min": _numbers(found["low"][:, place]),
+                "min": _numbers(low[:, place]),
                 "mean": _numbers(means[:, place]),
-                "max": _numbers(found["high"][:, place]),
+                "max": _numbers(high[:, place]),
             }
             for place, name in enumerate(bins.QUANTITIES)
         },

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 OUTPUT = "page"
 _STAMP = "page cache"
 # Another version may compute other results. Raise the number when the cache's own layout changes.
-_FORMAT = f"{importlib.metadata.version('piperig')}/2"
+_FORMAT = f"{importlib.metadata.version('piperig')}/3"
 _PIECE_ROWS = 5 * bins.CHUNK_ROWS
 _BACKLOG_MS = 600_000
 _UNSEARCHED_MS = 3_600_000  # less than this is searched for points when somebody asks, and not before
