@@ -6,6 +6,7 @@ import re
 import secrets
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 from piperig import operations
 from piperig.analysis.steady import Progress
@@ -14,6 +15,7 @@ from piperig.journal import Journal
 from piperig.journal.changes import PAGE
 from piperig.language import _
 from piperig.operations import Proposal, Rest
+from piperig.times import shown_time
 from piperig.web import query as asked
 from piperig.web.answers import Json
 from piperig.web.query import Query
@@ -59,7 +61,7 @@ class Actions:
             return {"refusal": words.replace(str(journal.folder), _("the data folder"))}
         return {
             "proposal": self._keep(proposal) if proposal.events else None,
-            "lines": proposal.lines or [event.message for event in proposal.events],
+            "lines": proposal.lines,
             "effects": [effect.describe() for effect in proposal.effects],
             "remarks": list(filter(None, map(operations.without_commands, proposal.remarks))),
         }
@@ -84,7 +86,10 @@ class Actions:
 
 
 def _note(journal: Journal, fields: Query) -> Proposal:
-    return operations.propose_note(journal, fields.get("text", ""), fields.get("at"), fields.get("test"))
+    proposal = operations.propose_note(journal, fields.get("text", ""), fields.get("at"), fields.get("test"))
+    return replace(
+        proposal, lines=tuple(f"{shown_time(one.time_ms)}: {one.message}" for one in proposal.events)
+    )
 
 
 def _zero(journal: Journal, fields: Query) -> Proposal | Json:

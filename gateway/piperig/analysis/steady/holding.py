@@ -1,7 +1,7 @@
 """Whether the present flow has been held long enough to be a steady point."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -27,16 +27,18 @@ class Hold:
 
 def holding(journal: Journal, now_ms: int) -> Hold:
     """By the usual search for points, over the last minutes alone."""
-    setup = journal.settings.at(now_ms - 1)
+    setup = journal.settings.at(now_ms)
     rig, needed_s = setup.rig, setup.rig.steady.duration
     rows = min(max(math.ceil(_LOOK_BACK * needed_s / rig.general.period), _FEWEST_ROWS), _MOST_ROWS)
     recent = stretches(journal, now_ms - rows * rig.period_ms, now_ms, rows=4 * _MOST_ROWS, live_flags=False)
     last = next(reversed(list(recent)), None)
     slack_s = max(needed_s / 2, 2 * rig.general.period)
-    if last is None or last.setup != setup or _end(last.readings) < now_ms / 1000 - slack_s:
+    if last is None or _end(last.readings) < now_ms / 1000 - slack_s:
         return Hold("unknown", needed_s)
     readings = last.readings
-    hold = _by_the_flow(readings, setup)
+    hold = _by_the_flow(readings, last.setup)
+    if last.setup != setup:  # a new test or setting ends a plateau
+        return replace(hold, held_s=0.0)
     if hold.state == "settling" and hold.held_s >= needed_s:
         points = steady_readings([readings], rig, len(readings) + 1, extremes=False)
         if len(points) and _end(points) >= _end(readings) - slack_s:

@@ -8,13 +8,14 @@ import { moment, zone } from "./times.js";
 import { NONE, duration, figure, uncertain, whole } from "./words.js";
 
 const PATIENCE_MS = 300000; // the first search of a long journal
-const CORE_SHARE = 0.003; // of the gateway's, for asking again unprompted
+const IDLE_SHARE = 0.002, BUSY_SHARE = 0.03; // of the gateway's core: while no point is added, and while some are
 const HOLD_EVERY_S = 4;
 const NEWEST_POINTS = 100;
 const WORTH_A_POINT = 0.03; // of the interval's width
 
 let answer = null, hold = null, onExclude = null;
-export let refreshAnswer = () => {};
+let answeredMs = 0, hasNewPoint = false;
+export let refreshAnswer, refreshHold;
 
 // `openTest` gives a test's name, or nothing for the latest. `exclude` is null on a read-only page.
 export function startAnswer(openTest, exclude) {
@@ -22,23 +23,28 @@ export function startAnswer(openTest, exclude) {
   refreshAnswer = poll(
     () => get("api/answer", openTest() ? { test: openTest() } : {}, PATIENCE_MS),
     (fresh) => {
-      answer = fresh;
+      [answer, answeredMs] = [fresh, Date.now()];
       show();
-      return Math.min(Math.max(fresh.cost_s / CORE_SHARE, 4), 180);
+      return Math.min(Math.max(fresh.cost_s / IDLE_SHARE, 4), 300);
     },
   );
-  poll(
+  refreshHold = poll(
     () => get("api/hold"),
     (fresh) => {
-      const moved = Math.abs(fresh.flow_m3s / hold?.flow_m3s - 1) > 0.05;
-      const pointChanged = hold && (fresh.state === "point") !== (hold.state === "point");
-      if (pointChanged || (fresh.state === "point" && moved)) refreshAnswer();
+      const isPoint = fresh.state === "point";
+      hasNewPoint ||= hold && (isPoint !== (hold.state === "point") || (isPoint && !isSameFlow(fresh, hold)));
+      if (hasNewPoint && answer && Date.now() - answeredMs > (1000 * answer.cost_s) / BUSY_SHARE) {
+        hasNewPoint = false;
+        refreshAnswer();
+      }
       hold = fresh;
       showHold();
       return fresh.state === "settling" && fresh.held_s < 5 * fresh.needed_s ? HOLD_EVERY_S / 2 : HOLD_EVERY_S;
     },
   );
 }
+
+const isSameFlow = (one, other) => Math.abs(one.flow_m3s / other.flow_m3s - 1) < 0.05;
 
 function show() {
   const { test, lack, points, curve } = answer, fit = answer.fit ?? {};
@@ -84,15 +90,18 @@ function showFindings({ findings = [], in_doubt = [], warnings = [], notes = [] 
 function showHold() {
   byId("advice").hidden = !hold || !answer || Boolean(answer.test.end);
   if (byId("advice").hidden) return;
-  byId("hold").dataset.state = hold.state;
-  fill(byId("hold-words"), holdWords(hold));
+  const newest = answer.points.at(-1);
+  const reason = hold.state === "point" && newest && isSameFlow(newest, hold) && newest.left_out;
+  const state = (byId("hold").dataset.state = reason ? "left-out" : hold.state);
+  fill(byId("hold-words"), holdWords({ ...hold, state }, reason));
   byId("hold-bar").hidden = hold.state !== "settling";
   byId("hold-bar").value = Math.min(hold.held_s / hold.needed_s, 0.95);
   fill(byId("next-flow"), nextFlowWords(answer.next_flow));
 }
 
-function holdWords({ state, held_s, needed_s, flow_m3s }) {
+function holdWords({ state, held_s, needed_s, flow_m3s }, reason) {
   const blanks = { flow: figure(flow_m3s, 3, 1000), held: duration(held_s), needed: duration(needed_s) };
+  if (state === "left-out") return _("{flow} L/s is a point, but no fit can use it: {reason}.", { ...blanks, reason });
   if (state === "point") return _("{flow} L/s has been held long enough to be a point.", blanks);
   if (state === "at-rest") return _("The water is at rest, which gives no point.");
   if (state === "unknown") return _("There is no reading of the flow just now.");
@@ -105,9 +114,9 @@ function nextFlowWords(next) {
   const blanks = { flow: Number((1000 * next.flow_m3s).toPrecision(2)), percent: whole(100 * next.narrowing) };
   if (next.narrowing == null) return _("ks needs turbulent flow. Try {flow} L/s next.", blanks);
   if (next.narrowing >= WORTH_A_POINT) {
-    return _("Best next flow: {flow} L/s, if the rig can give it. It would narrow ks by about {percent} %.", blanks);
+    return _("Best next flow: {flow} L/s, if the rig can give it. It would narrow the interval of ks by about {percent} %.", blanks);
   }
-  return [_("One more point would hardly narrow ks. It would do most at {flow} L/s.", blanks), " ", answer.budget];
+  return [_("One more point would hardly narrow the interval of ks. It would do most at {flow} L/s.", blanks), " ", answer.budget];
 }
 
 function showPoints(points) {

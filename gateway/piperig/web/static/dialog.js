@@ -1,7 +1,7 @@
 // The steps of every change: the password, a form, what the change would do, and only then storing it.
 
 import { post } from "./api.js";
-import { byId, element, fill } from "./dom.js";
+import { byId, element, fill, sentence } from "./dom.js";
 import { _ } from "./language.js";
 
 const ASK_AGAIN_MS = 1000;
@@ -47,7 +47,7 @@ function showStep(next, problem = "") {
 }
 
 function say(problem) {
-  fill(byId("dialog-problem"), problem);
+  fill(byId("dialog-problem"), sentence(problem));
   byId("dialog-next").disabled = false;
   if (problem) byId("dialog-problem").scrollIntoView({ block: "nearest" });
 }
@@ -92,7 +92,8 @@ async function propose() {
   }
   if (!answer) return;
   proposal = answer.proposal;
-  const items = (lines, className) => lines.map((words) => element("li", words.replaceAll(" -> ", " → "), className));
+  const items = (lines, className) =>
+    lines.map((words) => element("li", sentence(words.replaceAll(" -> ", " → ")), className));
   const { lines, effects, remarks } = answer;
   fill(byId("effect"), [...items(lines), ...items(effects, "remark"), ...items(remarks, "warning")]);
   showStep("effect");

@@ -13,10 +13,12 @@ export function startDownloads() {
 
 export function linkDownloads(range = shownRange) {
   shownRange = range;
-  const test = openTest(), within = byId("shown-only").checked ? range : {};
-  const search = new URLSearchParams({ ...(test && { test: test.name }), ...within });
-  for (const link of byId("downloads").children) link.search = search;
-  fill(byId("download-about"), test?.name ?? "");
+  const test = openTest()?.name, within = byId("shown-only").checked && range;
+  for (const link of byId("downloads").children) {
+    const isOfTest = test && (!within || link.id === "report"); // a report never spans two
+    link.search = new URLSearchParams({ ...(isOfTest && { test }), ...within });
+  }
+  fill(byId("download-about"), (!within && test) || "");
 }
 
 async function fetchIt(click) {

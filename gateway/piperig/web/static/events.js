@@ -1,7 +1,7 @@
 // Events and notes, the newest first.
 
 import { get, poll } from "./api.js";
-import { byId, element, fill } from "./dom.js";
+import { byId, element, fill, sentence } from "./dom.js";
 import { showAround } from "./history.js";
 import { _ } from "./language.js";
 import { moment } from "./times.js";
@@ -40,5 +40,5 @@ function item(event) {
   time.onclick = () => showAround(Date.parse(event.time));
   const name = KINDS[event.kind] ?? event.kind;
   const kind = element("b", event.late ? _("{kind} (late)", { kind: name }) : name);
-  return element("li", [time, kind, event.message], event.kind === "note" ? "note" : "");
+  return element("li", [time, kind, ...sentence(event.message)], event.kind === "note" ? "note" : "");
 }

@@ -1,7 +1,7 @@
 // Starts the page's parts, and keeps the present up to date.
 
 import { exclude, showAccess, startActions } from "./actions.js";
-import { refreshAnswer, startAnswer } from "./answer.js";
+import { refreshAnswer, refreshHold, startAnswer } from "./answer.js";
 import { get, poll } from "./api.js";
 import { linkDownloads, startDownloads } from "./downloads.js";
 import { refreshEvents, startEvents } from "./events.js";
@@ -52,7 +52,7 @@ function show(answer) {
 
 function refreshAll() {
   rigHeardMs = 0;
-  for (const refresh of [refreshNow, refreshTests, refreshAnswer, refreshEvents, refreshHistory]) refresh();
+  for (const refresh of [refreshNow, refreshTests, refreshAnswer, refreshHold, refreshEvents, refreshHistory]) refresh();
 }
 
 function showOpenTest(test, why) {

@@ -1,0 +1,116 @@
+"""The page's answer, against `piperig analyse` and against what further water really does."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from piperig import operations
+from piperig.analysis.steady import store
+from piperig.analysis.steady.holding import holding
+from piperig.analysis.study import study_of_journal
+from piperig.analysis.study.next_flow import next_flow
+from tests.support.command import piperig
+from tests.support.gateway import true_f
+from tests.web.served import at, now_ms, pour, served
+
+
+def change(gateway, operation, *given, **options):
+    operations.store(gateway.journal, operation(gateway.journal, *given, **options))
+
+
+def test_the_fit_is_that_of_analyse_whatever_happens_to_the_journal(gateway):
+    def same(**test):
+        fit, options = client.get("api/fit", **test), [f"--test={name}" for name in test.values()]
+        assert client.get("api/answer", **test)["fit"] == fit
+        (gateway.folder / store.FILE_NAME).unlink(missing_ok=True)
+        said = piperig("analyse", "--data", gateway.folder, "--format", "json", *options).stdout
+        assert fit == json.loads(said)["fit"]
+        return fit
+
+    gateway.run(2, flow=0.02)
+    late = gateway.run(50, flow=0.02, node=False)
+    pour(gateway, np.repeat([0.03, 0.045], 100))
+    with served(gateway) as client:
+        assert same()["usable_points"] == 2
+        gateway.catch_up(late)
+        whole = same()
+        change(gateway, operations.correct_pipe, {"diameter": "156.853 mm"})
+        corrected = same()
+        assert (whole["usable_points"], corrected["n"] / whole["n"]) == (
+            3,
+            pytest.approx(1.01 ** (8 / 3), 1e-3),
+        )
+
+        change(gateway, operations.start_test, "segundo ñ")
+        assert client.fetch("api/fit")[0] == 400 and "no steady point" in client.get("api/answer")["lack"]
+        pour(gateway, [0.045])  # the row in which a test begins is the last of the one before
+        ended = client.get("api/fit", test="pvc-6in")
+        pour(gateway, np.repeat([0.045, 0.02], 100))  # the same flow runs on into the new test
+        change(gateway, operations.propose_exclusion, at(400), at(410), "aire")
+        assert same()["usable_points"] == 1
+        assert same(test="pvc-6in") == ended and ended["n"] == pytest.approx(corrected["n"], 1e-4)
+
+        exported = json.loads(piperig("export", "--data", gateway.folder, "--points", "--format=json").stdout)
+        assert client.get("api/points")[::-1] == exported and len(exported) == 5
+        assert client.get("api/points", from_=at(100), to=at(200)) == [exported[2]]
+        status, _, body = client.fetch("api/fit", test="third")
+        assert status == 400 and "segundo ñ" in json.loads(body)["error"]
+
+
+def test_the_curve_is_colebrook_white_with_the_pipes_roughness(gateway):
+    gateway.run(2, flow=0.02)
+    pour(gateway, np.repeat([0.02, 0.045], 100))
+    with served(gateway) as client:
+        curve = client.get("api/answer")["curve"]
+    flows = np.array(curve["reynolds"]) * 1.0034e-6 * np.pi * 0.1553 / 4
+    assert curve["f"] == pytest.approx([true_f(flow) for flow in flows], rel=5e-3)
+    assert (np.diff([curve[name] for name in ("f_lower", "f", "f_upper")], axis=0) > 0).all()
+
+
+def test_a_flow_is_called_a_point_when_it_is_one(gateway):
+    gateway.run(2, flow=0.02)
+    pour(gateway, np.full(100, 0.02))
+    states = []
+    for seed in range(12):
+        pour(gateway, np.full(4, 0.03), seed)
+        hold = holding(gateway.journal, now_ms(gateway))
+        assert hold.held_s == pytest.approx(4 * (seed + 1), abs=1)
+        assert (hold.state == "point") == (len(study_of_journal(gateway.journal).points) == 2)
+        states.append(hold.state)
+    assert states == sorted(states, reverse=True) and states[3:8:4] == ["settling", "point"]
+
+    for flows, state in (np.linspace(0.03, 0.05, 200), "settling"), (np.zeros(30), "at-rest"):
+        pour(gateway, flows)
+        assert holding(gateway.journal, now_ms(gateway)).state == state
+    gateway.run(10, meter=False)
+    assert holding(gateway.journal, now_ms(gateway)).state == "unknown"
+    assert holding(gateway.journal, now_ms(gateway) + 3_600_000).state == "unknown"
+
+
+def test_the_next_flow_narrows_the_interval_as_much_as_it_says(gateway):
+    def width():
+        ks = study_of_journal(gateway.journal).fit.ks
+        return ks.upper - ks.lower
+
+    gateway.run(2, flow=0.0002)
+    pour(gateway, np.full(100, 0.0002))
+    assert next_flow(study_of_journal(gateway.journal)).flow_m3s == pytest.approx(0.00098)  # Re 8000
+    pour(gateway, np.repeat([0.01, 0.02, 0.03], 100))
+    before, advice = width(), next_flow(study_of_journal(gateway.journal))
+    pour(gateway, np.full(100, advice.flow_m3s))
+    assert advice.narrowing == pytest.approx(1 - width() / before, abs=0.03) and advice.narrowing > 0.2
+
+
+def test_the_service_makes_a_fit_without_the_large_libraries(gateway):
+    gateway.run(2, flow=0.02)
+    pour(gateway, np.repeat([0.02, 0.03, 0.045], 100))
+    script = (
+        "import sys, pathlib, piperig.service; from piperig.journal import Journal;"
+        "from piperig.web import studies;"
+        "assert studies.answer(Journal(pathlib.Path(sys.argv[1])), {}, None)['next_flow'];"
+        "print(*{'scipy', 'plotly', 'pandas'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script, gateway.folder]).strip() == b""
