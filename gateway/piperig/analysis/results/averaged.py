@@ -13,7 +13,6 @@ from piperig.analysis.results.readings import Floats
 from piperig.analysis.results.signals import FLOW_POWERS, LOSS_POWER, metres_per_unit
 from piperig.rig import Rig
 
-_COUNT_SPREAD = 0.5  # of whole counts at a steady rate, at most
 _WAVES = 2.5  # a surface may move this many times the flow's tolerance; its mean then biases n by 0.5 %
 
 
@@ -25,9 +24,10 @@ class Tallied(NamedTuple):
     spread: Floats
 
 
-def spans_a_change(tallies: Mapping[str, Tallied], rig: Rig, period_s: float) -> NDArray[np.bool_] | bool:
+def spans_a_change(tallies: Mapping[str, Tallied], rig: Rig) -> NDArray[np.bool_] | bool:
     """``tallies`` are the channels of one node. A record keeps noise and change in one spread, so a flow that
-    scatters counts as changed unless the loss shows that it held still."""
+    scatters counts as changed unless the loss shows that it held still. That goes for the scatter of whole
+    pulses too: 2 a period and then 3 look like a steady 2.5."""
     tolerance = rig.steady.tolerance
     heads = []  # for each tap, its head or depth and the spread of that
     for tap in (tap for tap in rig.taps if tap.name in tallies):
@@ -38,9 +38,7 @@ def spans_a_change(tallies: Mapping[str, Tallied], rig: Rig, period_s: float) ->
         heads.append((mean * metres + level, spread * metres))
     scattered: NDArray[np.bool_] | bool = False
     for name in FLOW_POWERS.keys() & tallies.keys():
-        kind, mean, spread = tallies[name]
-        counting = _COUNT_SPREAD / period_s if kind == "frequency" else 0.0
-        scattered |= spread > np.hypot(FLOW_POWERS[name] * tolerance * mean, counting)
+        scattered |= tallies[name].spread > FLOW_POWERS[name] * tolerance * np.abs(tallies[name].mean)
     if rig.free_surface:
         for depth, spread in heads:
             scattered |= spread > _WAVES * tolerance * np.abs(depth)

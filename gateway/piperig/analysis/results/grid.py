@@ -12,6 +12,7 @@ from piperig.analysis.results.frozen import mark_stored
 from piperig.analysis.results.measured import RECTANGULAR
 from piperig.analysis.results.placing import Placed, place
 from piperig.analysis.results.readings import Channel, Flag, Flags, Floats, Readings
+from piperig.analysis.results.signals import FLOW_POWERS
 from piperig.journal import Journal, Timing, Track
 from piperig.journal.records import lengthen
 from piperig.rig import Correction, Setup
@@ -145,7 +146,7 @@ def _flag_changes(setup: Setup, each: Placed, flags: Flags) -> None:
             for name, instrument in setup.rig.instruments.items()
             if (found := _corrected(name, setup, each.track))
         }
-        changed = averaged & spans_a_change(tallies, setup.rig, each.track.stream.period_ms / 1000)
+        changed = averaged & spans_a_change(tallies, setup.rig)
         flags[each.rows[changed[each.records]]] |= np.uint32(Flag.UNSTEADY)
 
 
@@ -168,14 +169,19 @@ def _match_averaged(
         -((rig.period_ms // 2 - times[used]) // rig.period_ms) for times in (track.start_ms, track.end_ms)
     )
     count = int(end[-1] - first[0])
-    flow = _channel(name, setup, place(journal, rig, int(first[0]) * rig.period_ms, count), count).value
+    placed = place(journal, rig, int(first[0]) * rig.period_ms, count)
+    flow, mixed = _channel(name, setup, placed, count).value, np.zeros(count, np.uint32)
+    for other in placed:  # the meter's node may have averaged too, and so hidden when the flow changed
+        if other.track.stream.source == rig.instruments[name].source:
+            _flag_changes(setup, other, mixed)
     mean, spread = np.full((2, len(used)), np.nan)
     for index, (low, high) in enumerate(zip(first - first[0], end - first[0], strict=True)):
         read = flow[low:high][np.isfinite(flow[low:high])]
         if len(read) >= _LEAST_FLOW_COVER * (high - low):
-            mean[index], spread[index] = read.mean(), read.std()
+            mean[index], spread[index] = read.mean(), np.inf if mixed[low:high].any() else read.std()
     value = channels[name].value.copy()
     value[rows] = np.where(np.isnan(mean[which]), value[rows], mean[which])
     channels[name] = replace(channels[name], value=value)
     flags[rows[np.isnan(mean[which])]] |= np.uint32(Flag.NOT_JOINED)
-    flags[rows[(spread > rig.steady.tolerance * abs(mean))[which]]] |= np.uint32(Flag.UNSTEADY)
+    changed = spread > FLOW_POWERS[name] * rig.steady.tolerance * abs(mean)
+    flags[rows[changed[which]]] |= np.uint32(Flag.UNSTEADY)

@@ -24,10 +24,22 @@ _LONGEST_TAIL_S = 600.0
 _DRIFT_S = 1800.0  # what stays within the tolerance this long is drifting, which a long test must show
 
 
-def find_plateaus(time: Floats, duration: Floats, signals: list[Signal], shortest: float) -> Iterator[Span]:
-    """The settled rows of each plateau that lasts ``shortest`` seconds or more, in order."""
+def find_plateaus(
+    time: Floats,
+    duration: Floats,
+    signals: list[Signal],
+    shortest: float,
+    averaged: NDArray[np.bool_] | None = None,
+) -> Iterator[Span]:
+    """The settled rows of each plateau that lasts ``shortest`` seconds or more, in order.
+
+    No plateau runs through a gap beside ``averaged`` rows, since what was left out there spanned a change.
+    """
     pauses = time[1:] - time[:-1] - duration[:-1]
-    gaps = np.flatnonzero(pauses > np.maximum(_LONGEST_GAP_S, 5 * duration[:-1])) + 1
+    longest = np.maximum(_LONGEST_GAP_S, 5 * duration[:-1])
+    if averaged is not None:
+        longest = np.where(averaged[1:] | averaged[:-1], 1.5 * duration[:-1], longest)
+    gaps = np.flatnonzero(pauses > longest) + 1
     for start, end in itertools.pairwise([0, *gaps.tolist(), len(time)]):
         cell = np.floor((time[start:end] - time[start]) * (_CELLS / shortest) + 0.01)
         firsts = np.flatnonzero(np.diff(cell, prepend=-1))

@@ -177,7 +177,8 @@ def _search(window: Readings, start: int, end: int, continued: float | None, rig
     """``continued`` is the ``running_since`` of the window before."""
     rows = replace(window, duration=_durations(window, rig))
     parts, running_since, response = [], None, meter_response(rows, rig)
-    for first, last in find_plateaus(rows.time, rows.duration, _signals(rows, rig), rig.steady.duration):
+    signals, averaged = _signals(rows, rig), rows.flags & np.uint32(Flag.AVERAGED) != 0
+    for first, last in find_plateaus(rows.time, rows.duration, signals, rig.steady.duration, averaged):
         if last <= start or first >= end:
             continue
         own = rows[max(first, start) : min(last, end)]
