@@ -12,12 +12,13 @@ import numpy as np
 
 from piperig.hydraulics import colebrook_f, laminar_f
 from piperig.hydraulics.arrays import Floats
+from piperig.language import N_, _
 
 Json = dict[str, Any]
 
 _ROUGHNESSES = (1e-5, 5e-5, 1e-4, 2e-4, 5e-4, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05)
 # On a wall limit (ks/D) Re √f is 10 or 200, which turns Colebrook-White's 2.51 into these.
-_WALL_LIMITS = {"smooth limit": 5.21, "rough limit": 56.6}
+_WALL_LIMITS = {N_("smooth limit"): 5.21, N_("rough limit"): 56.6}
 _GREY, _DARK, _LIMIT = "#9aa3ab", "#3d454d", "#9a6700"
 _LABEL_GAP = 0.035  # of the chart's height
 
@@ -49,12 +50,14 @@ def moody_chart(
     turbulent = np.geomspace(turbulent_above, max(high, 1e8), 60)
     data = [
         law_trace("laminar, 64/Re", laminar, laminar_f(laminar), _DARK, 1.5),
-        law_trace("smooth pipe", turbulent, colebrook_f(turbulent, 0.0), _DARK, 1.5),
+        law_trace(_("smooth pipe"), turbulent, colebrook_f(turbulent, 0.0), _DARK, 1.5),
     ]
     for roughness in _ROUGHNESSES:
         data.append(law_trace(f"ks/D = {_plain(roughness)}", turbulent, colebrook_f(turbulent, roughness)))
     for (name, constant), dash in zip(_WALL_LIMITS.items(), ("dot", "dash"), strict=True):
-        limit = law_trace(name, turbulent, colebrook_f(turbulent * 2.51 / constant, 0.0), _LIMIT, 1.2, dash)
+        limit = law_trace(
+            _(name), turbulent, colebrook_f(turbulent * 2.51 / constant, 0.0), _LIMIT, 1.2, dash
+        )
         data.append(limit | {"showlegend": True})
     transition = {
         "type": "rect",
@@ -65,8 +68,8 @@ def moody_chart(
         "y1": 1,
     }
     layout = {
-        "xaxis": _axis("Reynolds number Re", window.reynolds) | _reynolds_ticks(window),
-        "yaxis": _axis("Darcy friction factor f", window.f) | _f_ticks(window),
+        "xaxis": _axis(_("Reynolds number Re"), window.reynolds) | _reynolds_ticks(window),
+        "yaxis": _axis(_("Darcy friction factor f"), window.f) | _f_ticks(window),
         "shapes": [
             transition | {"fillcolor": _GREY, "opacity": 0.15, "line": {"width": 0}, "layer": "below"}
         ],
@@ -141,7 +144,7 @@ def _labels(window: Window, turbulent_above: float) -> list[Json]:
         f = float(colebrook_f(window.reynolds[1], roughness))
         height = math.log(f / window.f[0]) / math.log(window.f[1] / window.f[0])
         if taken + _LABEL_GAP <= height <= 1 - _LABEL_GAP / 2:
-            text = _plain(roughness) if roughness else "smooth"
+            text = _plain(roughness) if roughness else _("smooth")
             labels.append(margin | {"y": height, "yanchor": "middle", "text": text, "font": {"size": 10}})
             taken = height
     return labels

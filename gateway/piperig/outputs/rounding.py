@@ -3,6 +3,8 @@
 import math
 
 from piperig.analysis.fits.estimates import Estimate, Roughness
+from piperig.language import _
+from piperig.times import clock_time
 
 NONE = "-"
 _LOPSIDED = 0.25  # of ks; a wider interval is far from symmetric, so its ends are shown
@@ -37,10 +39,20 @@ def ks_mm(ks: Roughness | None, unit: str = "") -> str:
     if ks is None:
         return NONE
     if ks.smooth:
-        text = "no bound" if ks.upper is None else f"< {figures(ks.upper, 2, 1000)}{unit}"
+        text = _("no bound") if ks.upper is None else f"< {figures(ks.upper, 2, 1000)}{unit}"
     elif ks.u95 and ks.u95 > _LOPSIDED * ks.best:
         best, lower, upper = (figures(value, 2, 1000) for value in (ks.best, ks.lower, ks.upper))
-        text = f"{best} ({lower} to {upper}){unit}"
+        text = _("{best} ({lower} to {upper})", best=best, lower=lower, upper=upper) + unit
     else:
         text = plus_minus(ks.best, ks.u95, 1000) + unit
-    return text + ", a poor fit" * ks.poor + ", below the smooth-pipe law" * ks.below_smooth
+    faults = _("a poor fit") * ks.poor, _("below the smooth-pipe law") * ks.below_smooth
+    return ", ".join([text, *filter(None, faults)])
+
+
+def doubted(figure: str, in_doubt: bool) -> str:
+    return _("{figure} (in doubt)", figure=figure) if in_doubt and figure != NONE else figure
+
+
+def date_text(unix_s: float) -> str:
+    """In the zone in use, to the second; empty for NaN."""
+    return "" if math.isnan(unix_s) else clock_time(round(unix_s * 1000))

@@ -3,14 +3,13 @@
 import json
 from typing import Any, TextIO
 
-from piperig.analysis.fits.estimates import Estimate, PowerLaw, Roughness
+from piperig.analysis.fits.estimates import Estimate, Fit, PowerLaw, Roughness
 from piperig.analysis.results import NUMBER_FORMAT
 from piperig.analysis.study import Study
 from piperig.outputs.export import Row, Table
 
 # Each of these results has a key beside it that says whether a finding puts it in doubt.
-_MARKED = "n", "n_mean_section", "n_upstream", "n_profile", "hw_c", "exponent"
-_MARKS = {"ks_m": "ks_in_doubt", **{name: f"{name}_in_doubt" for name in _MARKED}}
+_MARKED = "n", "n_mean_section", "n_upstream", "n_profile", "hw_c", "exponent", "laminar_ratio"
 
 
 def write_csv(study: Study, out: TextIO) -> None:
@@ -25,27 +24,14 @@ def write_json(study: Study, out: TextIO) -> None:
 
 def fit_object(study: Study) -> Row:
     """Every key is always there, null where the points cannot give it."""
-    fit, budget, ks, law = study.fit, study.budget, study.fit.ks, study.fit.loss_law
+    fit, budget = study.fit, study.budget
     found = {
-        **_roughness(ks),
-        "ks_points": ks.points if ks else 0,
-        "rms": ks and ks.rms,
-        "rmse": ks and ks.rmse,
-        "r_squared": ks and ks.r_squared,
-        **_estimate("n", fit.n),
-        "n_trend": _power_law(fit.n_trend),
-        **_estimate("n_mean_section", fit.n_mean_section),
-        **_estimate("n_upstream", fit.n_upstream),
-        "n_profile": fit.n_profile and fit.n_profile.value,
-        **_estimate("hw_c", fit.hw_c),
-        **_estimate("exponent", law.exponent if law else None),
-        "loss_coefficient": law and law.coefficient,
-        **_estimate("laminar_ratio", fit.laminar_ratio),
-        **_estimate("drift", fit.drift),
+        **_results(study, fit, full_pipe=False),
         "usable_points": study.left_out.count(None),
         "residuals": [
             {"law": r.law, "points": r.points, "mean": r.mean, "rms": r.rms} for r in fit.residuals
         ],
+        "full_pipe": fit.full_pipe and _results(study, fit.full_pipe, full_pipe=True),
         "fittings": [
             {
                 "name": loss.name,
@@ -53,6 +39,7 @@ def fit_object(study: Study) -> Row:
                 **_estimate("k", loss.k),
                 **_estimate("equivalent_length", loss.equivalent_length, "_m"),
                 "friction_from": loss.friction_from,
+                "in_doubt": study.doubts("fittings") or study.doubts_reach(loss.reach),
             }
             for loss in fit.fittings
         ],
@@ -64,6 +51,7 @@ def fit_object(study: Study) -> Row:
                 **_estimate("n", reach.n),
                 **_roughness(reach.ks),
                 "odd": reach.odd,
+                "in_doubt": study.doubts_reach(reach.name),
             }
             for reach in study.reaches
         ],
@@ -85,11 +73,35 @@ def fit_object(study: Study) -> Row:
         "warnings": list(study.warnings),
         "notes": list(study.notes),
     }
-    marked = {}
+    return {name: rounded(value) for name, value in found.items()}
+
+
+def _results(study: Study, fit: Fit, full_pipe: bool) -> Row:
+    ks, law = fit.ks, fit.loss_law
+    found = {
+        **_roughness(ks),
+        "ks_points": ks.points if ks else 0,
+        "rms": ks and ks.rms,
+        "rmse": ks and ks.rmse,
+        "r_squared": ks and ks.r_squared,
+        **_estimate("n", fit.n),
+        "n_trend": _power_law(fit.n_trend),
+        **_estimate("n_mean_section", fit.n_mean_section),
+        **_estimate("n_upstream", fit.n_upstream),
+        "n_profile": fit.n_profile and fit.n_profile.value,
+        **_estimate("hw_c", fit.hw_c),
+        **_estimate("exponent", law.exponent if law else None),
+        "loss_coefficient": law and law.coefficient,
+        **_estimate("laminar_ratio", fit.laminar_ratio),
+        **_estimate("drift", fit.drift),
+    }
+    marked: Row = {}
     for name, value in found.items():
-        marked[name] = rounded(value)
-        if mark := _MARKS.get(name):
-            marked[mark] = bool(study.in_doubt) and (ks if name == "ks_m" else value) is not None
+        marked[name] = value
+        if name == "ks_m":
+            marked["ks_in_doubt"] = ks is not None and study.doubts("ks", full_pipe)
+        elif name in _MARKED:
+            marked[f"{name}_in_doubt"] = value is not None and study.doubts(name, full_pipe)
     return marked
 
 

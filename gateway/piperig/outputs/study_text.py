@@ -3,29 +3,35 @@
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from piperig.analysis.fits.estimates import Estimate
+from piperig.analysis.fits.estimates import Estimate, Fit
 from piperig.analysis.study import Study
+from piperig.language import N_, _, ngettext
 from piperig.outputs.export import Row
-from piperig.outputs.rounding import NONE, estimate, figures, ks_mm, percent, plus_minus
+from piperig.outputs.rounding import NONE, date_text, doubted, estimate, figures, ks_mm, percent, plus_minus
+from piperig.times import zone_name
 
 _WIDTH = 110
+SECTIONS = {"mean": N_("mean section"), "upstream": N_("upstream section")}
+CONTROLS = {"tap": N_("tap control"), "outfall": N_("outfall control")}
+_WALLS = {"smooth": N_("smooth wall"), "transitional": N_("transitional wall"), "rough": N_("rough wall")}
 
 
 def lines_of(study: Study) -> Iterator[str]:
     """The points come first, so that the answer and its warnings are what stays on the screen."""
     method, rig = study.method, study.rig
-    how = [f"reach {':'.join(method.reach)}"] if method.reach else []
-    how += [f"{method.section} section", f"{method.control} control"] if rig.free_surface else []
-    count = f"{study.left_out.count(None)} of {len(study.points)} points usable"
-    yield f"{rig.name}: {', '.join([*study.sources, *how, count])}. Every ± is a 95 % interval."
+    how = [_("reach {reach}", reach=":".join(method.reach))] if method.reach else []
+    how += [_(SECTIONS[method.section]), _(CONTROLS[method.control])] if rig.free_surface else []
+    count = _("{usable} of {count} points usable", usable=study.left_out.count(None), count=len(study.points))
+    yield f"{rig.name}: {', '.join([*study.sources, *how, count])}. " + _("Every ± is a 95 % interval.")
     sections = {
-        "Points": _points(study),
-        "Reaches": _reaches(study),
-        "Measured f above each law": _residuals(study),
-        "Uncertainty of f": _budget(study),
-        "Fit": aligned(list(fit_lines(study)), "<<"),
-        "Notes": sentences(study.notes),
-        "Warnings": sentences(study.warnings),
+        _("Points"): _points(study),
+        _("Reaches"): _reaches(study),
+        _("Measured f above each law"): _residuals(study),
+        _("Uncertainty of f"): _budget(study),
+        _("Fit"): aligned(list(fit_lines(study)), "<<"),
+        _("Fit of the points with every tap full"): aligned(list(fit_lines(study, full_pipe=True)), "<<"),
+        _("Notes"): sentences(study.notes),
+        _("Warnings"): sentences(study.warnings),
     }
     for title, lines in sections.items():
         if lines:
@@ -47,103 +53,136 @@ def sentences(said: Iterable[str]) -> list[str]:
     return [line for sentence in said for line in wrapper.wrap(sentence)]
 
 
+def class_words(row: Row) -> tuple[str, str, str]:
+    """A point's regime, wall and surface; each is empty if it is not known."""
+    names = row["regime"], row["wall"] and _WALLS[row["wall"]], row["surface"]
+    regime, wall, surface = (_(name) if name else "" for name in names)
+    return regime, wall, surface
+
+
 def _points(study: Study) -> list[str]:
     def number(name: str, count: int = 4, scale: float = 1.0) -> Callable[[Row], str]:
         return lambda row: figures(row.get(name), count, scale)
 
-    def classes(row: Row) -> str:
-        names = row["regime"], row["wall"] and f"{row['wall']} wall", row["surface"]
-        return ", ".join(filter(None, names)) or NONE
+    def uncertain(name: str) -> Callable[[Row], str]:
+        return lambda row: doubted(plus_minus(row[name], row[f"{name}_u95"]), bool(row["in_doubt"]))
 
     def remarks(row: Row) -> str:
-        return " ".join(
-            [*(["left out:" if row["flags"] else "left out"] if row["left_out"] else []), *row["flags"]]
-        )
+        codes = " ".join(dict.fromkeys([*row["flags"], *row["in_doubt"]]))
+        if not row["left_out"]:
+            return codes or NONE
+        return _("left out: {flags}", flags=codes) if codes else _("left out")
 
+    dates = [date_text(time) for time in study.points.time.tolist()]
+    if all(date.endswith(" 00:00:00") for date in dates if date):  # a sheet gave only dates
+        dates = [date[:10] for date in dates]
+    time_title, class_title, remarks_title = _("time, {zone}", zone=zone_name()), _("class"), _("remarks")
     columns: dict[str, Callable[[Row], str]] = {
         "#": lambda row: str(row["point"]),
-        "time, UTC": lambda row: row["time"][:19].replace("T", " ") if row["time"] else NONE,
+        time_title: lambda row: dates[row["point"] - 1] or NONE,
         "Q, L/s": number("flow_m3s", scale=1000),
         "T, °C": lambda row: NONE if row["temperature_c"] is None else f"{row['temperature_c']:.1f}",
-        "depth, mm": number("depth_m", scale=1000),
+        _("depth, mm"): number("depth_m", scale=1000),
         "hf, mm": number("head_loss_m", scale=1000),
         "Re": number("reynolds", 3),
         "Fr": number("froude", 2),
-        "f": lambda row: plus_minus(row["f"], row["f_u95"]),
-        "n": lambda row: plus_minus(row["n"], row["n_u95"]),
-        "n, profile": number("n_profile"),
+        "f": uncertain("f"),
+        "n": uncertain("n"),
+        _("n, profile"): number("n_profile"),
         "ks, mm": number("ks_m", 2, 1000),
-        "class": classes,
-        "remarks": lambda row: remarks(row) or NONE,
+        class_title: lambda row: ", ".join(filter(None, class_words(row))) or NONE,
+        remarks_title: remarks,
     }
     rows = study.rows()
-    if all(row["time"][10:] == "T00:00:00Z" for row in rows if row["time"]):  # a sheet gave only dates
-        columns["time, UTC"] = lambda row: row["time"][:10] if row["time"] else NONE
     cells = {title: [cell(row) for row in rows] for title, cell in columns.items()}
     shown = {title: column for title, column in cells.items() if set(column) != {NONE}}
-    sides = ["<" if title in ("time, UTC", "f", "n", "class", "remarks") else ">" for title in shown]
+    sides = ["<" if title in (time_title, "f", "n", class_title, remarks_title) else ">" for title in shown]
     return aligned([list(shown), *zip(*shown.values(), strict=True)], sides)
 
 
+def reach_rows(study: Study, odd: str) -> Iterator[tuple[str, ...]]:
+    """``odd`` is the remark on a reach that stands out."""
+    for r in study.reaches:
+        remarks = ", ".join(filter(None, (_("in doubt") * study.doubts_reach(r.name), odd * r.odd)))
+        yield r.name, f"{r.length:.3f}", estimate(r.ratio), estimate(r.n), ks_mm(r.ks), remarks
+
+
 def _reaches(study: Study) -> list[str]:
-    rows = [
-        (r.name, f"{r.length:.3f}", estimate(r.ratio), estimate(r.n), ks_mm(r.ks), "odd" * r.odd)
-        for r in study.reaches
-    ]
-    titles = ("reach", "length, m", "f over typical", "n", "ks, mm", "")
+    rows = list(reach_rows(study, _("odd")))
+    titles = (_("reach"), _("length, m"), _("f over typical"), "n", "ks, mm", "")
     return aligned([titles, *rows], "<><<<<") if len(rows) > 1 else []
 
 
 def _residuals(study: Study) -> list[str]:
-    rows = [(r.title, str(r.points), percent(r.mean, "+"), percent(r.rms)) for r in study.fit.residuals]
-    return aligned([("law", "points", "mean", "RMS"), *rows], "<>>>") if rows else []
+    rows = [(_(r.title), str(r.points), percent(r.mean, "+"), percent(r.rms)) for r in study.fit.residuals]
+    return aligned([(_("law"), _("points"), _("mean"), "RMS"), *rows], "<>>>") if rows else []
 
 
 def _budget(study: Study) -> list[str]:
     rows = [
-        (line.title, *map(percent, (line.at_lowest_flow, line.typical, line.at_highest_flow, line.share)))
+        (_(line.title), *map(percent, (line.at_lowest_flow, line.typical, line.at_highest_flow, line.share)))
         for line in study.budget.lines
     ]
-    titles = ("± from", "lowest flow", "median", "highest flow", "share of variance")
+    titles = (_("± from"), _("lowest flow"), _("median"), _("highest flow"), _("share of variance"))
     return (
         [*aligned([titles, *rows], "<>>>>"), *textwrap.wrap(study.budget.summary, _WIDTH - 2)] if rows else []
     )
 
 
-def _mean(mean: Estimate) -> str:
-    return estimate(mean) + f", a weighted mean of {mean.points} points" * (mean.points > 1)
+def fit_lines(study: Study, full_pipe: bool = False) -> Iterator[tuple[str, str]]:
+    """Each result's title and its figures. ``full_pipe`` asks for those of the points with every tap full."""
+    fit = (study.fit.full_pipe or Fit()) if full_pipe else study.fit
 
+    def marked(name: str, figure: str) -> str:
+        return doubted(figure, study.doubts(name, full_pipe))
 
-def fit_lines(study: Study) -> Iterator[tuple[str, str]]:
-    """Each finding's title and its figures."""
-    fit = study.fit
+    def mean_of(name: str, mean: Estimate) -> str:
+        figure = marked(name, estimate(mean))
+        if mean.points < 2:
+            return figure
+        return _("{figure}, a weighted mean of {count} points", figure=figure, count=mean.points)
+
     if ks := fit.ks:
-        smooth = ks.smooth and not (ks.poor or ks.below_smooth)
-        yield "ks", ks_mm(ks, " mm") + ": smooth within its uncertainty" * smooth
-        r_squared = "" if ks.r_squared is None else f", R² {ks.r_squared:.3f}"
-        yield "", f"{ks.points} point{'s' * (ks.points > 1)}, RMSE of f {figures(ks.rmse, 2)}{r_squared}"
-    means = (
-        {
-            "n, mean section": fit.n_mean_section,
-            "n, upstream section": fit.n_upstream,
-            "n, profile": fit.n_profile,
+        figure = marked("ks", ks_mm(ks, " mm"))
+        smooth = ks.smooth and not (ks.poor or ks.below_smooth or study.doubts("ks", full_pipe))
+        yield "ks", _("{figure}: smooth within its uncertainty", figure=figure) if smooth else figure
+        basis = ngettext(
+            "{count} point, RMSE of f {rmse}",
+            "{count} points, RMSE of f {rmse}",
+            ks.points,
+            rmse=figures(ks.rmse, 2),
+        )
+        yield "", basis if ks.r_squared is None else f"{basis}, R² {ks.r_squared:.3f}"
+    means = {"n": _("Manning n")}
+    if study.rig.free_surface and not full_pipe:
+        means = {
+            "n_mean_section": _("n, mean section"),
+            "n_upstream": _("n, upstream section"),
+            "n_profile": _("n, profile"),
         }
-        if study.rig.free_surface
-        else {"Manning n": fit.n}
-    )
-    yield from ((title, _mean(mean)) for title, mean in means.items() if mean)
+    for name, title in means.items():
+        if mean := getattr(fit, name):
+            yield title, mean_of(name, mean)
     if trend := fit.n_trend:
         x, unit = ("y", " m") if trend.against == "depth_m" else ("Re", "")
-        span = f"{x} from {figures(trend.low, 3)} to {figures(trend.high, 3)}{unit}"
-        yield "Trend of n", f"{trend.coefficient:.4g} {x}^({estimate(trend.exponent)}), {span}"
+        formula = marked("n_trend", f"{trend.coefficient:.4g} {x}^({estimate(trend.exponent)})")
+        low, high = figures(trend.low, 3), figures(trend.high, 3) + unit
+        yield _("Trend of n"), _("{law}, {x} from {low} to {high}", law=formula, x=x, low=low, high=high)
     if fit.hw_c:
-        yield "Hazen-Williams C", _mean(fit.hw_c)
+        yield _("Hazen-Williams C"), mean_of("hw_c", fit.hw_c)
     if law := fit.loss_law:
-        yield "Loss", f"hf = {law.coefficient:.4g} Q^({estimate(law.exponent)}), in m and m³/s"
+        formula = marked("loss_law", f"hf = {law.coefficient:.4g} Q^({estimate(law.exponent)})")
+        yield _("Loss"), _("{law}, in m and m³/s", law=formula)
     if fit.laminar_ratio:
-        yield "Laminar f over 64/Re", estimate(fit.laminar_ratio)
+        yield _("Laminar f over 64/Re"), marked("laminar_ratio", estimate(fit.laminar_ratio))
     if fit.drift:
-        yield "Drift of f", f"{plus_minus(fit.drift.value, fit.drift.u95, 100)} % from first to last"
+        share = plus_minus(fit.drift.value, fit.drift.u95, 100)
+        yield _("Drift of f"), _("{share} % from first to last", share=share)
     for loss in fit.fittings:
-        yield loss.name, f"K {estimate(loss.k)}, equivalent length {estimate(loss.equivalent_length)} m"
-        yield "", f"across {loss.reach}, less the friction of {loss.friction_from}"
+        k = doubted(estimate(loss.k), study.doubts("fittings") or study.doubts_reach(loss.reach))
+        yield (
+            loss.name,
+            _("K {k}, equivalent length {length} m", k=k, length=estimate(loss.equivalent_length)),
+        )
+        source = _(loss.friction_from)
+        yield "", _("across {reach}, less the friction of {source}", reach=loss.reach, source=source)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+OF_TAPS = "tap-error", "taps-swapped", "local-loss"  # these codes spare the reaches between other taps
+
 
 @dataclass(frozen=True)
 class Finding:

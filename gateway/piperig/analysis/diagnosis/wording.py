@@ -67,11 +67,11 @@ def consequence(evidence: Evidence, effect: Floats, departure: Floats | None = N
     if not len(shares := 100 * effect[effect != 0]):
         return ""
     if shares.min() < 0 < shares.max():
-        on_f = _("That puts f out by up to {share} %.", share=figure(np.abs(shares).max()))
+        on_f = _("That would put f out by up to {share} %.", share=figure(np.abs(shares).max()))
     elif shares.max() > 0:
-        on_f = _("That makes f {share} % too high.", share=span(shares))
+        on_f = _("That would make f {share} % too high.", share=span(shares))
     else:
-        on_f = _("That makes f {share} % too low.", share=span(shares))
+        on_f = _("That would make f {share} % too low.", share=span(shares))
     if not (rows := law_rows(evidence) & (departure > -1)).any():
         return on_f
     points = law_points(evidence, rows)
@@ -79,7 +79,7 @@ def consequence(evidence: Evidence, effect: Floats, departure: Floats | None = N
     if max(with_it, without) >= points.roughest or figure(1000 * with_it) == figure(1000 * without):
         return on_f
     on_ks = _(
-        "The best ks is {with_it} mm with it, and would be {without} mm without.",
+        "The best ks would be {with_it} mm with the fault, and {without} mm without it.",
         with_it=figure(1000 * with_it),
         without=figure(1000 * without),
     )

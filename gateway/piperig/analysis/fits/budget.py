@@ -6,18 +6,22 @@ from piperig.analysis.fits.estimates import Budget, BudgetLine
 from piperig.analysis.fits.evidence import Evidence
 from piperig.analysis.results import missing_keys
 from piperig.hydraulics import COVERAGE_95
+from piperig.language import N_, _
 
 TITLES = {
-    "bore": "the bore",
-    "length": "the taps' positions",
-    "levels": "the taps' levels",
-    "sensor": "the head readings",
-    "zero": "the zero",
-    "flowmeter": "the flow measurement",
-    "fittings": "the fittings' K",
-    "temperature": "the temperature",
-    "scatter": "the readings' scatter",
+    "bore": N_("the bore"),
+    "length": N_("the taps' positions"),
+    "levels": N_("the taps' levels"),
+    "sensor": N_("the head readings"),
+    "zero": N_("the zero"),
+    "flowmeter": N_("the flow measurement"),
+    "fittings": N_("the fittings' K"),
+    "temperature": N_("the temperature"),
+    "scatter": N_("the readings' scatter"),
 }
+_AT_ONE_FLOW = N_("f is known to ±{whole:.1f} %, limited by {input} (±{part:.1f} % alone).")
+_AT_LOWEST = N_("At the lowest flow f is known to ±{whole:.1f} %, limited by {input} (±{part:.1f} % alone).")
+_AT_HIGHEST = N_("At the highest f is known to ±{whole:.1f} %, limited by {input} (±{part:.1f} % alone).")
 
 
 def budget_of(evidence: Evidence) -> Budget:
@@ -38,12 +42,13 @@ def budget_of(evidence: Evidence) -> Budget:
     whole = COVERAGE_95 * np.sqrt(total)
     at_low = max(lines, key=lambda line: line.at_lowest_flow)
     at_high = max(lines, key=lambda line: line.at_highest_flow)
-    summary = _limit(whole[flow.argmax()], at_high.title, at_high.at_highest_flow)
+    summary = _limit(_AT_ONE_FLOW, whole[flow.argmax()], at_high.title, at_high.at_highest_flow)
     if flow.max() > 1.2 * flow.min():
-        lowest = _limit(whole[flow.argmin()], at_low.title, at_low.at_lowest_flow)
-        summary = f"At the lowest flow {lowest} At the highest {summary}"
+        lowest = _limit(_AT_LOWEST, whole[flow.argmin()], at_low.title, at_low.at_lowest_flow)
+        highest = _limit(_AT_HIGHEST, whole[flow.argmax()], at_high.title, at_high.at_highest_flow)
+        summary = f"{lowest} {highest}"
     return Budget(tuple(lines), missing, summary)
 
 
-def _limit(whole: float, title: str, part: float) -> str:
-    return f"f is known to ±{100 * whole:.1f} %, limited by {title} (±{100 * part:.1f} % alone)."
+def _limit(sentence: str, whole: float, title: str, part: float) -> str:
+    return _(sentence, whole=100 * whole, input=_(title), part=100 * part)

@@ -10,9 +10,10 @@ from piperig.analysis.fits.evidence import UNKNOWN_FITTING, Evidence
 from piperig.analysis.fits.least_squares import FLOOR, Errors, fit_constant
 from piperig.analysis.fits.reaches import Ends
 from piperig.analysis.results import Floats
+from piperig.language import N_
 from piperig.rig import Rig
 
-FROM_THE_LAW = "Colebrook-White with pipe.roughness"
+FROM_THE_LAW = N_("Colebrook-White with pipe.roughness")
 
 
 def unknown_within(rig: Rig, ends: Ends) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from piperig import hydraulics
 from piperig.analysis.results import Floats
+from piperig.language import N_
 
 TITLES = {
     "colebrook-white": "Colebrook-White",
@@ -13,10 +14,10 @@ TITLES = {
     "barr": "Barr",
     "buzzelli": "Buzzelli",
     "blasius": "Blasius",
-    "prandtl-von-karman": "Prandtl-von Kármán, smooth",
-    "von-karman-rough": "Prandtl-von Kármán, rough",
-    "imta-smooth": "IMTA, smooth",
-    "morris": "Morris, corrugated",
+    "prandtl-von-karman": N_("Prandtl-von Kármán, smooth"),
+    "von-karman-rough": N_("Prandtl-von Kármán, rough"),
+    "imta-smooth": N_("IMTA, smooth"),
+    "morris": N_("Morris, corrugated"),
     "laminar": "Laminar, 64/Re",
 }
 BLASIUS_UP_TO = 1e5

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from piperig.analysis.diagnosis.examination import TapResiduals
-from piperig.analysis.diagnosis.findings import Finding
+from piperig.analysis.diagnosis.findings import OF_TAPS, Finding
 from piperig.analysis.fits.estimates import Budget, Fit, Profile, ReachSummary
 from piperig.analysis.fits.evidence import Evidence
 from piperig.analysis.results import Results
@@ -59,6 +59,21 @@ class Study:
     def in_doubt(self) -> tuple[str, ...]:
         """The codes of the findings that put the fitted results in doubt."""
         return tuple(dict.fromkeys(finding.code for finding in self.findings if not finding.harmless))
+
+    def doubts(self, result: str, full_pipe: bool = False) -> bool:
+        """Whether a finding touches that result of `Fit`, or of its ``full_pipe``."""
+        group = self.evidence.full_group if self.evidence else None
+        return any(
+            not (finding.harmless or result in finding.spares)
+            and (group is None or (group.usable[list(finding.points)] == full_pipe).any())
+            for finding in self.findings
+        )
+
+    def doubts_reach(self, name: str) -> bool:
+        """A fault of the taps touches only some reaches; any other touches them all."""
+        return name in self.doubtful_reaches or any(
+            not finding.harmless and finding.code not in OF_TAPS for finding in self.findings
+        )
 
     def doubts_by_point(self) -> list[list[str]]:
         """The codes of the findings that put each point's f and n in doubt."""

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from piperig import hydraulics
+from piperig.analysis.diagnosis.wording import sentences
 from piperig.analysis.fits.estimates import Profile
 from piperig.analysis.results import Floats
 from piperig.analysis.study import Study
 from piperig.journal import Event
+from piperig.language import N_, _
 from piperig.outputs.moody import Json, Window, law_trace, moody_chart
-from piperig.outputs.report.shown import Shown, date_text
+from piperig.outputs.report.shown import Shown
 from piperig.outputs.report.traces import (
     COLOURS,
     GREEN,
@@ -27,9 +29,13 @@ from piperig.outputs.report.traces import (
     marks,
     power_law,
 )
+from piperig.outputs.rounding import date_text
+from piperig.outputs.study_text import CONTROLS, SECTIONS
+from piperig.times import zone_name
 
 _MOST_NOTES, _MOST_TAPS = 30, 12  # that a chart has room to label
-_BARS = "Bars are 95 % intervals."
+_OFF_THE_LAW = {"head-offset", "scale-error", "drift"}
+_BARS = N_("Bars are 95 % intervals.")
 
 
 @dataclass(frozen=True)
@@ -51,10 +57,9 @@ def _in_view(shown: Shown, values: Floats) -> tuple[Floats, str]:
     known = view = values > 0
     if (trusted := known & shown.used).any():
         view = (values >= values[trusted].min() / 2) & (values <= values[trusted].max() * 2)
-    hidden = (known & ~view).sum()
-    return np.where(view, values, np.nan), f" Left-out points that lie off the chart: {hidden}." * bool(
-        hidden
-    )
+    hidden = int((known & ~view).sum())
+    said = _("Left-out points that lie off the chart: {count}.", count=hidden) if hidden else ""
+    return np.where(view, values, np.nan), said
 
 
 def _moody(shown: Shown) -> Chart | None:
@@ -71,44 +76,54 @@ def _moody(shown: Shown) -> Chart | None:
         else:
             x = np.geomspace(rig.regimes.turbulent_above, window.reynolds[1], 60)
             y = hydraulics.colebrook_f(x, ks.best / rig.pipe.diameter)
-        fitted = law_trace("poor fit" if ks.poor else "fitted ks", x, y, RED, 1.8)
+        fitted = law_trace(_("poor fit") if ks.poor else _("fitted ks"), x, y, RED, 1.8)
         chart["data"].append(fitted | {"showlegend": True})
+    # The fitted ks takes up much of such a fault, so it shows only against the wall that was expected.
+    if _OFF_THE_LAW & set(shown.study.in_doubt) and rig.pipe.roughness is not None and not rig.free_surface:
+        x = np.geomspace(rig.regimes.turbulent_above, window.reynolds[1], 60)
+        y = hydraulics.colebrook_f(x, rig.pipe.roughness / rig.pipe.diameter)
+        chart["data"].append(
+            law_trace(_("the rig file's ks"), x, y, GREEN, 1.8, "dashdot") | {"showlegend": True}
+        )
     chart["data"] += marks(
         shown, Along("", reynolds, shown["reynolds_u95"], "log"), Along("", f, shown["f_u95"], "log")
     )
     chart["layout"]["height"] = 440
-    caption = (
-        f"{_BARS} The curves are Colebrook-White. The wall is smooth below the smooth limit, "
-        "and fully rough above the rough limit."
+    caption = sentences(
+        _(_BARS),
+        _(
+            "The curves are Colebrook-White. The wall is smooth below the smooth limit, and fully rough "
+            "above the rough limit."
+        ),
+        _("The straight line is 64/Re, and the grey band is the transition.")
+        * (window.reynolds[0] < rig.regimes.laminar_below),
+        _("D stands for four times the hydraulic radius.") * rig.free_surface,
+        hidden,
     )
-    if window.reynolds[0] < rig.regimes.laminar_below:
-        caption += " The straight line is 64/Re, and the grey band is the transition."
-    caption += " D stands for four times the hydraulic radius." * rig.free_surface
-    return Chart("moody", "Moody chart", caption + hidden, chart)
+    return Chart("moody", _("Moody chart"), caption, chart)
 
 
 def _manning(shown: Shown) -> Chart | None:
     study, (n, hidden) = shown.study, _in_view(shown, shown["n"])
     if np.isnan(n).all():
         return None
-    free, y = study.rig.free_surface, Along("Manning n", n, shown["n_u95"])
+    free, y = study.rig.free_surface, Along(_("Manning n"), n, shown["n_u95"])
     if free:
-        x, method = Along("Mean depth, mm", 1000 * shown["depth_m"]), study.method
-        data = marks(shown, x, y, f"{method.section} section")
+        x, method = Along(_("Mean depth, mm"), 1000 * shown["depth_m"]), study.method
+        data = marks(shown, x, y, _(SECTIONS[method.section]))
         section = ("n_upstream", "upstream") if method.section == "mean" else ("n_mean_section", "mean")
         for key, *look in (
-            (section[0], f"{section[1]} section", GREY, "triangle-up"),
-            ("n_profile", "profile", GREEN, "diamond-open"),
+            (section[0], _(SECTIONS[section[1]]), GREY, "triangle-up"),
+            ("n_profile", _("profile"), GREEN, "diamond-open"),
         ):
             data += marks(shown, x, Along("", np.where(shown.used, shown[key], np.nan)), *look)
     else:
-        x = Along("Reynolds number Re", shown["reynolds"], type="log")
+        x = Along(_("Reynolds number Re"), shown["reynolds"], type="log")
         data = marks(shown, x, y)
     if trend := study.fit.n_trend:
-        data.insert(0, power_law("fitted trend", trend, 1000 if free else 1))
-    return Chart(
-        "manning", f"Manning n against {'depth' if free else 'Re'}", _BARS + hidden, figure(data, x, y)
-    )
+        data.insert(0, power_law(_("fitted trend"), trend, 1000 if free else 1))
+    title = _("Manning n against depth") if free else _("Manning n against Re")
+    return Chart("manning", title, sentences(_(_BARS), hidden), figure(data, x, y))
 
 
 def _spread_of_profiles(study: Study) -> list[Profile]:
@@ -134,9 +149,8 @@ def _profiles(shown: Shown) -> Chart | None:
     free, data = study.rig.free_surface, []
     for profile, colour, symbol in zip(profiles, COLOURS, SYMBOLS, strict=False):
         flow = study.points.numbers["flow_m3s"][profile.point] * scale
-        name = f"{flow:.4g} {unit}, point {profile.point + 1}" + ", left out" * bool(
-            study.left_out[profile.point]
-        )
+        name = f"{flow:.4g} {unit}, " + _("point {number}", number=profile.point + 1)
+        name += ", " + _("left out") if study.left_out[profile.point] else ""
         levels = 1000 * (profile.measured - (0 if free else profile.measured[-1]))
         if free:
             through = line(name, profile.fitted_positions, 1000 * profile.fitted, colour)
@@ -145,22 +159,26 @@ def _profiles(shown: Shown) -> Chart | None:
         taps = {"mode": "markers", "marker": {"color": colour, "symbol": symbol, "size": 7}}
         taps |= {"text": profile.taps, "hoverinfo": "text+y"}
         data += [through | {"showlegend": False}, line(name, profile.positions, levels) | taps]
-    y_title = "Depth, mm" if free else "Head above the last tap's, mm"
-    chart = figure(data, Along("Distance along the pipe, m", np.empty(0)), Along(y_title, np.empty(0)))
+    y_title = _("Depth, mm") if free else _("Head above the last tap's, mm")
+    chart = figure(data, Along(_("Distance along the pipe, m"), np.empty(0)), Along(y_title, np.empty(0)))
     if len(every_tap := study.rig.taps) <= _MOST_TAPS:
         chart["layout"]["xaxis"] |= {
             "tickvals": [tap.position for tap in every_tap],
             "ticktext": [f"{tap.name}<br>{tap.position:g}" for tap in every_tap],
         }
-    drawn = f" Points drawn: {len(profiles)} of {len(study.points)}." * (len(profiles) < len(study.points))
+    drawn = _("Points drawn: {drawn} of {count}.", drawn=len(profiles), count=len(study.points))
+    drawn *= len(profiles) < len(study.points)
     if free:
-        caption = f"Marks are measured depths. Lines are profiles fitted with {study.method.control} control."
-        return Chart("profiles", "Measured and fitted profiles", caption + drawn, chart)
-    caption = (
+        caption = _(
+            "Marks are measured depths. Lines are profiles fitted with {control}.",
+            control=_(CONTROLS[study.method.control]),
+        )
+        return Chart("profiles", _("Measured and fitted profiles"), sentences(caption, drawn), chart)
+    caption = _(
         "Marks are piezometric heads, and lines join the outer taps. A tap off its line points to air, "
         "a blockage, a joint or a fitting. The energy line runs V²/2g higher."
     )
-    return Chart("profiles", "Hydraulic grade lines", caption + drawn, chart)
+    return Chart("profiles", _("Hydraulic grade lines"), sentences(caption, drawn), chart)
 
 
 def _loss(shown: Shown) -> Chart | None:
@@ -170,12 +188,11 @@ def _loss(shown: Shown) -> Chart | None:
     # A point that fell back on a shorter reach has a smaller loss, which would look like a fault.
     whole = (shown["reach_m"] == reach) & (shown["f"] > 0)
     flow, loss = (np.where(whole, shown[name], np.nan) for name in ("flow_m3s", "head_loss_m"))
-    x = Along(f"Flow Q, {unit}", flow * scale, type="log")
-    y = Along("Friction loss hf, mm", 1000 * loss, 1000 * shown["head_loss_u95_m"], "log")
-    data = [power_law("fitted power law", law, scale, 1000), *marks(shown, x, y)]
-    return Chart(
-        "loss", "Loss against flow", f"Points measured over {reach:g} m. {_BARS}", figure(data, x, y)
-    )
+    x = Along(_("Flow Q, {unit}", unit=unit), flow * scale, type="log")
+    y = Along(_("Friction loss hf, mm"), 1000 * loss, 1000 * shown["head_loss_u95_m"], "log")
+    data = [power_law(_("fitted power law"), law, scale, 1000), *marks(shown, x, y)]
+    caption = sentences(_("Points measured over {length:g} m.", length=reach), _(_BARS))
+    return Chart("loss", _("Loss against flow"), caption, figure(data, x, y))
 
 
 def _departures(shown: Shown, notes: Sequence[Event]) -> Chart | None:
@@ -185,26 +202,30 @@ def _departures(shown: Shown, notes: Sequence[Event]) -> Chart | None:
     times = shown.time[np.isfinite(ratio + shown.time)]
     dated = len(times) > count / 2 and np.ptp(times) > 0
     x = (
-        Along("Time, UTC", shown.time, type="date")
+        Along(_("Time, {zone}", zone=zone_name()), shown.time, type="date")
         if dated
-        else Along("Point", shown.places.astype(np.float64) + 1)
+        else Along(_("Point"), shown.places.astype(np.float64) + 1)
     )
-    y = Along("f above the fitted law, %", 100 * (ratio - 1), 100 * shown["f_u95"] / shown["f_fitted"])
+    y = Along(_("f above the fitted law, %"), 100 * (ratio - 1), 100 * shown["f_u95"] / shown["f_fitted"])
     chart = figure(marks(shown, x, y), x, y)
     chart["layout"]["yaxis"] |= {"zeroline": True, "zerolinecolor": RED}
     if not dated and len(ratio) <= 20:
         chart["layout"]["xaxis"]["dtick"] = 1
-    caption = (
-        f"Fouling shows as a rise with time, and so may a drifting sensor. {_BARS} They include errors "
-        "that all points share, so a trend well inside them can be real."
-    )
+    said = [
+        _("Fouling shows as a rise with time, and so may a drifting sensor."),
+        _(_BARS),
+        _("They include errors that all points share, so a trend well inside them can be real."),
+    ]
     if dated and (marked := _note_marks(notes, times.min(), times.max())):
         chart["layout"] |= marked
-        caption += " Dashed lines are the numbered notes."
+        said.append(_("Dashed lines are the numbered notes."))
     if dated and len(times) < count:
-        caption += f" Points without a date are not drawn: {count - len(times)}."
-    title = "f over time" if dated else "f from point to point"
-    return Chart("departures", f"{title}, against the fitted law", caption + hidden, chart)
+        said.append(_("Points without a date are not drawn: {count}.", count=count - len(times)))
+    if dated:
+        title = _("f over time, against the fitted law")
+    else:
+        title = _("f from point to point, against the fitted law")
+    return Chart("departures", title, sentences(*said, hidden), chart)
 
 
 def _note_marks(notes: Sequence[Event], start: float, end: float) -> Json:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from piperig.analysis.study import Study
-from piperig.language import _, current_language
+from piperig.language import _, current_language, ngettext
 from piperig.outputs.report import tables
 from piperig.outputs.report.charts import Chart, charts_of
 from piperig.outputs.report.markup import Html, bullets, join, section, tag
@@ -23,8 +23,11 @@ from piperig.outputs.report.record import (
     exclusions_section,
     settings_section,
 )
-from piperig.outputs.report.shown import Shown, date_text
-from piperig.times import shown_time
+from piperig.outputs.report.residuals import residuals_chart
+from piperig.outputs.report.shown import Shown
+from piperig.outputs.rounding import date_text
+from piperig.outputs.study_text import CONTROLS, SECTIONS
+from piperig.times import shown_time, zone_name
 
 _HERE = Path(__file__).parent
 
@@ -32,15 +35,17 @@ _HERE = Path(__file__).parent
 def report_html(study: Study, record: Record) -> str:
     shown = Shown.of(study)
     charts = charts_of(shown, record.notes)
+    evidence = [chart] if (chart := residuals_chart(shown)) else []
     title = _("Friction test: {name}", name=study.test.name if study.test else study.rig.name)
     return web_page(
         title,
-        charts,
+        [*evidence, *charts],
         _introduction(shown),
         about_the_test(study),
         tables.results_section(study),
-        section("Read before publishing", bullets(study.warnings), class_="warnings"),
-        section("How the sheets were read", bullets(study.notes)),
+        section(_("Read before publishing"), bullets(study.warnings), class_="warnings"),
+        *(_chart(chart, "evidence") for chart in evidence),
+        section(_("Notes on the readings"), bullets(study.notes)),
         charts_section(charts),
         tables.budget_section(study),
         tables.reaches_section(study),
@@ -81,27 +86,48 @@ def web_page(title: str, charts: Sequence[Chart], *parts: str) -> str:
 def _introduction(shown: Shown) -> Html:
     study = shown.study
     rig, method, count = study.rig, study.method, len(study.points)
-    running = "with a free surface" if rig.free_surface else "running full"
-    pipe = f"Bore {rig.pipe.diameter * 1000:g} mm, {running}"
-    pipe += f", from {' to '.join(method.reach)}" if method.reach else ""
-    pipe += f"; energy slope by the {method.section} section, {method.control} control" * rig.free_surface
-    points = f"The fits use {study.left_out.count(None)} of {count} point{'s' * (count > 1)}"
+    if rig.free_surface:
+        said = [
+            _(
+                "Bore {mm:g} mm, with a free surface; energy slope by the {section}, {control}.",
+                mm=rig.pipe.diameter * 1000,
+                section=_(SECTIONS[method.section]),
+                control=_(CONTROLS[method.control]),
+            )
+        ]
+    else:
+        said = [_("Bore {mm:g} mm, running full.", mm=rig.pipe.diameter * 1000)]
+    if method.reach:
+        said.append(_("The reach is from {first} to {last}.", first=method.reach[0], last=method.reach[1]))
+    said.append(_("Readings from {sources}.", sources=", ".join(study.sources)))
+    used = study.left_out.count(None)
     if len(times := study.points.time[np.isfinite(study.points.time)]):
-        points += f", taken from {date_text(times.min())[:16]} to {date_text(times.max())[:16]} UTC"
-    thinned = (
-        f" The charts and the table show {len(shown.places)} of them, evenly chosen; "
-        "piperig analyse --format csv lists all."
+        points = ngettext(
+            "The fits use {used} of {count} point, taken from {start} to {end} {zone}.",
+            "The fits use {used} of {count} points, taken from {start} to {end} {zone}.",
+            count,
+            used=used,
+            start=date_text(times.min())[:16],
+            end=date_text(times.max())[:16],
+            zone=zone_name(),
+        )
+    else:
+        points = ngettext(
+            "The fits use {used} of {count} point.",
+            "The fits use {used} of {count} points.",
+            count,
+            used=used,
+        )
+    thinned = _(
+        "The charts and the table show {count} of them, evenly chosen; piperig analyse --format csv lists "
+        "all.",
+        count=len(shown.places),
     )
+    said += [points, thinned * (len(shown.places) < count), _("Every ± is a 95 % interval.")]
+    emulated = _("These readings come from the emulator, not from a real pipe.")
     return join(
-        tag("p", "These readings come from the emulator, not from a real pipe.", class_="emulated")
-        if rig.general.emulated
-        else "",
-        tag(
-            "p",
-            f"{pipe}. Readings from {', '.join(study.sources)}. {points}.",
-            thinned * (len(shown.places) < count),
-            " Every ± is a 95 % interval.",
-        ),
+        tag("p", emulated, class_="emulated") if rig.general.emulated else "",
+        tag("p", " ".join(filter(None, said))),
     )
 
 
@@ -110,8 +136,8 @@ def charts_section(charts: Sequence[Chart]) -> Html:
     return join(advice, *map(_chart, charts)) if charts else Html()
 
 
-def _chart(chart: Chart) -> Html:
-    plot = tag("div", tag("div", id=chart.name, class_="chart"), class_="scroll")
+def _chart(chart: Chart, class_: str = "chart") -> Html:
+    plot = tag("div", tag("div", id=chart.name, class_=class_), class_="scroll")
     return section(chart.title, plot, tag("p", chart.caption, class_="caption"), class_="whole")
 
 

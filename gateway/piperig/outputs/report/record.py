@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from piperig.analysis.diagnosis.cautions import named
+from piperig.analysis.diagnosis.wording import named, numbered
 from piperig.analysis.study import Study
 from piperig.journal import Event, Journal, reason_for
 from piperig.journal.changes import SETTING, UNDO
@@ -17,7 +17,7 @@ from piperig.journal.tests import TEST
 from piperig.journal.versions import Setting, in_force, moments
 from piperig.language import _
 from piperig.outputs.report.markup import Html, bullets, section, table, tag
-from piperig.outputs.report.shown import date_text
+from piperig.outputs.rounding import date_text
 from piperig.rig import Setup
 from piperig.rig.corrections import CALIBRATION, ZERO, Calibration, Zero
 from piperig.rig.differences import PRIVATE_KEYS, SHOWN_TABLES
@@ -73,32 +73,35 @@ def exclusions_section(study: Study) -> Html:
     rows = []
     for one in study.exclusions:
         places = [place for place, span in enumerate(spans) if reason_for([one], *span)]
-        numbers = named(places).partition(" ")[2] if places else "-"
+        numbers = numbered(places) if places else "-"
         rows.append((clock_time(one.start_ms), clock_time(one.end_ms), numbers, one.reason))
     header = _("From, {zone}", zone=zone_name()), _("To"), _("Points"), _("Reason")
     return section(_("Left out of the fits"), table(header, rows, class_="log"))
 
 
 def events_section(record: Record) -> Html:
-    labels = {note.id: f"note {number}" for number, note in enumerate(record.notes, 1)}
+    labels = {note.id: _("note {number}", number=number) for number, note in enumerate(record.notes, 1)}
     counts, listed = Counter[str](), []
     for event in reversed(record.events):
         counts[event.kind] += 1
         if event.id in labels or counts[event.kind] <= _MOST_EVENTS:
             listed.append((date_text(event.time_ms / 1000), labels.get(event.id, event.kind), event.message))
     many = [
-        f"{count} of the kind “{kind}”"
+        _("{count} of the kind “{kind}”", count=count, kind=kind)
         for kind, count in counts.items()
         if kind != "note" and count > _MOST_EVENTS
     ]
-    cut = (
-        f"There were {', '.join(many)}. Only the last {_MOST_EVENTS} of a kind are listed; "
-        "piperig export --events gives them all."
+    cut = _(
+        "There were {events}. Only the last {most} of a kind are listed; piperig export --events gives them "
+        "all.",
+        events=", ".join(many),
+        most=_MOST_EVENTS,
     )
+    titles = _("Time, {zone}", zone=zone_name()), _("Kind"), _("What happened")
     return section(
-        "Notes and events",
+        _("Notes and events"),
         tag("p", cut) if many else "",
-        table(("Time, UTC", "Kind", "What happened"), reversed(listed), class_="log"),
+        table(titles, reversed(listed), class_="log"),
     )
 
 
@@ -108,27 +111,40 @@ def settings_section(study: Study, record: Record) -> Html:
     for setting, places, lapses in used:
         words = setting.describe()
         if setting.kind == "rig":
-            words = "; ".join(_differences(setting.value, rig.document)) or "The rig file below."
-        words += "".join(f" It had lapsed for {name} at {named(those)}." for name, those in lapses.items())
-        since = "the start" if setting.holds_from_ms is None else date_text(setting.holds_from_ms / 1000)
-        rows.append((since, named(places).partition(" ")[2], words))
+            changed = "; ".join(_differences(setting.value, rig.document))
+            words = _("The rig file below.")
+            if changed:
+                words = _("The rig file below, but with {differences}", differences=changed)
+        for name, those in lapses.items():
+            words += " " + _("It had lapsed for {cell} at {points}.", cell=name, points=named(those))
+        since = _("the start") if setting.holds_from_ms is None else date_text(setting.holds_from_ms / 1000)
+        rows.append((since, numbered(places), words))
     corrections = [correction for _start, setup in study.setups for correction in setup.corrections.values()]
     usual_drift = rig.zero.drift is None and any(each.zeroed_at is not None for each in corrections)
     return section(
-        "Settings and calibrations",
-        "" if corrections else tag("p", "No zero or calibration was applied to the readings."),
-        table(("Holds from, UTC", "Points", "Setting"), rows if len(rows) > 1 else (), class_="log"),
+        _("Settings and calibrations"),
+        "" if corrections else tag("p", _("No zero or calibration was applied to the readings.")),
         table(
-            ("Rig file", "Values"),
+            (_("Holds from, {zone}", zone=zone_name()), _("Points"), _("Setting")),
+            rows if len(rows) > 1 else (),
+            class_="log",
+        ),
+        table(
+            (_("Rig file"), _("Values")),
             ((name, _values(keys)) for name, keys in _entries(rig.document).items()),
             class_="log",
         ),
         tag(
             "p",
-            f"g = {rig.general.gravity:g} m/s². Flow is laminar below Re {rig.regimes.laminar_below:g} "
-            f"and turbulent above {rig.regimes.turbulent_above:g}. "
-            "Accuracies and tolerances are ± limits, taken as rectangular.",
-            " After a zero, each cell is taken to drift by up to a tenth of its accuracy." * usual_drift,
+            _(
+                "g = {gravity:g} m/s². Flow is laminar below Re {laminar:g} and turbulent above "
+                "{turbulent:g}. Accuracies and tolerances are ± limits, taken as rectangular.",
+                gravity=rig.general.gravity,
+                laminar=rig.regimes.laminar_below,
+                turbulent=rig.regimes.turbulent_above,
+            ),
+            (" " + _("After a zero, each cell is taken to drift by up to a tenth of its accuracy."))
+            * usual_drift,
         ),
     )
 
@@ -194,10 +210,8 @@ def _values(keys: Mapping[str, str]) -> Html:
 
 def _differences(earlier: Mapping[str, Any], latest: Mapping[str, Any]) -> Iterator[str]:
     then, now = _entries(earlier), _entries(latest)
-    lead = "The rig file below, but with "
     for name in then | now:
         old, new = then.get(name, {}), now.get(name, {})
         for key in old | new:
             if old.get(key) != new.get(key):
-                yield f"{lead}{name}: {key} {old.get(key, 'not given')}"
-                lead = ""
+                yield f"{name}: {key} " + old.get(key, _("not given"))

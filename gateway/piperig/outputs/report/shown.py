@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from piperig.analysis.results import Floats, iso_time
+from piperig.analysis.results import Floats
 from piperig.analysis.study import Study
 
 MOST_POINTS = 2000  # more would stall a browser, and print on hundreds of pages
@@ -37,8 +37,3 @@ class Shown:
     def flow_unit(self) -> tuple[str, float]:
         """Its name, and how many make 1 m³/s."""
         return ("L/s", 1e3) if (np.abs(self["flow_m3s"]) >= 5e-4).any() else ("L/min", 6e4)
-
-
-def date_text(unix_s: float) -> str:
-    """In UTC, to the second; empty for NaN."""
-    return (iso_time(unix_s) or "")[:19].replace("T", " ")

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from piperig.analysis.fits.estimates import PowerLaw
 from piperig.analysis.results import Floats
+from piperig.language import _
 from piperig.outputs.moody import Json
-from piperig.outputs.report.shown import Shown, date_text
+from piperig.outputs.report.shown import Shown
+from piperig.outputs.rounding import date_text
 
 BLUE, RED, GREEN, GREY = "#0b5cad", "#c2410c", "#15803d", "#6b7280"
 # The shapes tell series apart in black-and-white print.
@@ -57,15 +59,15 @@ def listed(values: Floats) -> list[float | None]:
 
 
 def marks(
-    shown: Shown, x: Along, y: Along, name: str = "measured", colour: str = BLUE, symbol: str = "circle"
+    shown: Shown, x: Along, y: Along, name: str = "", colour: str = BLUE, symbol: str = "circle"
 ) -> list[Json]:
     """The points that the fits use, and the others in open grey."""
     known, traces = np.isfinite(x.values + y.values), []
     crowded = known.sum() > _CROWD
     for rows, title, ink, shape, with_bars in (
         # Beside good points, the bars of the bad would only stretch the axes.
-        (known & ~shown.used, "left out of the fits", GREY, "circle-open", not (known & shown.used).any()),
-        (known & shown.used, name, colour, symbol, True),
+        (known & ~shown.used, _("left out of the fits"), GREY, "circle-open", not (known & shown.used).any()),
+        (known & shown.used, name or _("measured"), colour, symbol, True),
     ):
         if rows.any():
             thin = {"color": f"{ink}40", "thickness": 0.6, "width": 0}
@@ -78,12 +80,16 @@ def marks(
                     "x": x.of(rows),
                     "y": y.of(rows),
                     "customdata": (shown.places[rows] + 1).tolist(),
-                    "hovertemplate": "point %{customdata}<br>%{x}, %{y:.4g}<extra></extra>",
+                    "hovertemplate": hover_text(),
                     "marker": {"color": ink, "symbol": shape, "size": 4 if crowded else 7},
                     **bars,
                 }
             )
     return traces
+
+
+def hover_text() -> str:
+    return _("point {number}", number="%{customdata}") + "<br>%{x}, %{y:.4g}<extra></extra>"
 
 
 def line(name: str, x: Floats, y: Floats, colour: str = RED) -> Json:

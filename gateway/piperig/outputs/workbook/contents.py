@@ -117,6 +117,11 @@ def _analysis(studies: dict[str, Study], refusals: list[Row]) -> Sheets:
     fits = {name: fit_object(study) for name, study in studies.items()}
     points = [_worded(row) | {"test": name} for name, study in studies.items() for row in study.rows()]
     answers = [{"test": name} | _single_values(fit) for name, fit in fits.items()]
+    answers += [
+        {"test": _("{test}, points with every tap full", test=name)} | _single_values(fit["full_pipe"])
+        for name, fit in fits.items()
+        if fit["full_pipe"]
+    ]
     findings = [{"test": name} | row for name, fit in fits.items() for row in _findings(fit)]
     sheets = {
         _("Points"): _table(points, ("point", "time")),
@@ -135,7 +140,7 @@ def _table(rows: list[Row], first: Sequence[str] = ()) -> Table:
 
 def _single_values(fit: Row) -> Row:
     apart = ("n_trend", "residuals", "missing_tolerances", "findings", "warnings", "notes", *_PARTS_OF_FIT)
-    return {key: value for key, value in fit.items() if key not in apart and not isinstance(value, dict)}
+    return {key: value for key, value in fit.items() if key not in (*apart, "full_pipe")}
 
 
 def _findings(fit: Row) -> Iterator[Row]:
