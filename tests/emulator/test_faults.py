@@ -54,6 +54,8 @@ LEFT_OUT = ["off-grade-line", "tap-left-out"]
         ("equalising-valve", ["unresolved"], None),
         ("reverse-flow", ["reverse-flow"], None),
         ("still-water", ["unresolved", "no-flow"], None),
+        ("zero-drift:p4=600mm", LEFT_OUT, 1),
+        ("saturated", ["saturated", "tap-left-out"], 1),
         ("saturated:p3", ["saturated", "tap-left-out"], 1),
         ("dead-cell:p2", ["sensor-fault"], 1),
     ],

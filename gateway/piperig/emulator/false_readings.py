@@ -7,8 +7,7 @@ from dataclasses import replace
 
 from piperig.emulator import water
 from piperig.emulator.faults import Fault
-from piperig.emulator.pipe import Pipe, Truth
-from piperig.emulator.schedule import largest_flow
+from piperig.emulator.pipe import Truth
 from piperig.rig import Rig
 
 _DEVELOPS_IN = 10.0  # bores; the extra loss of an inlet dies away over this
@@ -24,7 +23,6 @@ class FalseReadings:
         self._damped: float | None = None
         self._wander = dict.fromkeys((tap.name for tap in rig.taps), 0.0)
         self._latest: dict[str, float] = {}
-        self._lifts = {fault: self._lift(fault.tap) for fault in faults if fault.kind == "saturated"}
 
     def at_the_sensors(self, truth: Truth, time: float) -> Truth:
         """The pressures that reach the cells, and the flow that the meter takes it to be."""
@@ -51,7 +49,7 @@ class FalseReadings:
             if fault.kind == "frozen":
                 value = self._latest.get(name, value)
             elif fault.kind == "saturated" and (span := self._rig.instruments[name].range):
-                value = span.high if self._lifts[fault] is None else min(value, span.high)
+                value = min(value, span.high) if fault.size else span.high
         self._latest[name] = value
         return value
 
@@ -62,6 +60,8 @@ class FalseReadings:
         match fault.kind:
             case "tap-error" | "cell-changed":
                 added = {fault.tap: size}
+            case "zero-drift":
+                added = {fault.tap: size * (self._last_time - fault.start) / 3600}
             case "burred-tap":
                 added = {fault.tap: size * truth.velocity_head}
             case "head-offset":  # as from a pipe whose slope is not what the cells were levelled to
@@ -72,7 +72,7 @@ class FalseReadings:
                     t.name: size * truth.velocity_head * math.exp((first - t.position) / length) for t in taps
                 }
             case "saturated":
-                added = dict.fromkeys(heads, self._lifts[fault] or 0.0)
+                added = dict.fromkeys(heads, size)
             case "noisy-cells":
                 kept = math.exp(-passed / _WANDERS_S)
                 for name, so_far in self._wander.items():
@@ -83,17 +83,3 @@ class FalseReadings:
             case "taps-swapped" if fault.tap in heads and fault.other in heads:
                 return heads | {fault.tap: heads[fault.other], fault.other: heads[fault.tap]}
         return {name: head + added.get(name, 0.0) for name, head in heads.items()}
-
-    def _lift(self, name: str | None) -> float | None:
-        """The head to add to a full pipe so that the highest flows take its first cell, alone, to its top.
-
-        None for any other sensor, which simply goes to its top.
-        """
-        rig, (first, second) = self._rig, self._rig.taps[:2]
-        if rig.free_surface or name != first.name or not (first.sensor and first.sensor.range):
-            return None
-        temperature = water.usual_temperature(rig)
-        weight = water.density(rig, temperature) * rig.general.gravity
-        pressures = Pipe(rig).truth(largest_flow(rig), temperature).pressures
-        top = first.sensor.range.high / (weight if first.sensor.kind == "pressure" else 1.0)
-        return top - (0.2 * pressures[first.name] + 0.8 * pressures[second.name]) / weight

@@ -53,6 +53,7 @@ class Kind:
 _FULL, _PART_FULL = "pressurised", "free-surface"
 KINDS = {
     "tap-error": Kind("a bubble puts {tap} out by {mm:.3g} mm", "tap", "length"),
+    "zero-drift": Kind("the zero of {tap} moves by {mm:.3g} mm an hour", "tap", "length"),
     "burred-tap": Kind("a burr puts {tap} out by {percent:.3g} % of V²/2g", "tap", "ratio", sizes=(-10, 10)),
     "taps-swapped": Kind("the lines of {tap} and {other} are swapped", "taps"),
     "head-offset": Kind("the loss is out by {mm:.3g} mm at any flow", unit="length"),
@@ -83,9 +84,13 @@ KINDS = {
 _OTHER_NAMES = {
     "bubble": "tap-error",
     "fouling": "drift",
+    "no-loss": "equalising-valve",
     "loss-absent": "equalising-valve",
     "equalizing-valve": "equalising-valve",
     "sensor-frozen": "frozen",
+    "sensor-saturated": "saturated",
+    "sensor-fault": "dead-cell",
+    "off-law": "rough-wall",
     "through-critical": "hydraulic-jump",
     "flapping": "leak",
     "flow-stopped": "still-water",
@@ -165,7 +170,7 @@ def _size(name: str, text: str) -> float:
 
 def _usual_size(name: str, rig: Rig, flow: float, tap: str | None) -> float:
     if KINDS[name].unit is None:
-        return 0.0
+        return _lift(rig, flow, tap) if name == "saturated" else 0.0
     truth = Pipe(rig).truth(abs(flow), water.usual_temperature(rig))
     head = _PLAIN * (truth.head_loss or 0.0)
     cell = rig.instruments.get(tap or rig.taps[0].name)
@@ -178,6 +183,21 @@ def _usual_size(name: str, rig: Rig, flow: float, tap: str | None) -> float:
     if KINDS[name].unit == "length":
         return float(f"{head or 0.01:.2g}")
     return float(f"{head / truth.velocity_head:.2g}") if truth.velocity_head else _PLAIN
+
+
+def _lift(rig: Rig, flow: float, name: str | None) -> float:
+    """The head to add to a full pipe so that this flow takes its first cell, alone, to its top.
+
+    0 for any other sensor, which simply goes to its top.
+    """
+    first, second = rig.taps[:2]
+    if rig.free_surface or name != first.name or not (first.sensor and first.sensor.range):
+        return 0.0
+    temperature = water.usual_temperature(rig)
+    weight = water.density(rig, temperature) * rig.general.gravity
+    pressures = Pipe(rig).truth(abs(flow), temperature).pressures
+    top = first.sensor.range.high / (weight if first.sensor.kind == "pressure" else 1.0)
+    return top - (0.2 * pressures[first.name] + 0.8 * pressures[second.name]) / weight
 
 
 def _metres(value: float, kind: str | None) -> float:
