@@ -11,6 +11,7 @@ from piperig.journal.events import Event
 from piperig.journal.journal import Journal
 from piperig.journal.schema import FILE_NAME
 from piperig.journal.settings import Setting, Settings
+from piperig.language import _
 
 log = logging.getLogger(__name__)
 
@@ -52,12 +53,14 @@ def succeed(journal: Journal, now_ms: int) -> None:
     for setting in settings:
         journal.add_setting(setting)
     corrections = (
-        "Zeros and calibrations were carried over."
+        _("Zeros and calibrations were carried over.")
         if settings
-        else "Its zeros and calibrations could not be read; repeat them."
+        else _("Its zeros and calibrations could not be read; repeat them.")
     )
-    message = f"The journal was damaged. It is kept in {earlier[-1].name}, and this one is new. {corrections}"
-    journal.events.add(Event(now_ms, "journal-damaged", message))
+    message = _(
+        "The journal was damaged. It is kept in {folder}, and this one is new.", folder=earlier[-1].name
+    )
+    journal.events.add(Event(now_ms, "journal-damaged", f"{message} {corrections}"))
 
 
 def _aside(folder: Path) -> list[Path]:
