@@ -47,8 +47,41 @@ def test_a_bubble_is_named_and_f_stays_right(tap):
     begun, cleared = events_in(rows, piece=97)
     assert (begun.kind, begun.subject, cleared.kind) == ("tap-error", tap, "tap-error-cleared")
     assert begun.after == approx(0.0393, abs=5e-4) and tap in begun.message
-    assert 360 <= second(begun) <= 395 and 960 <= second(cleared) <= 995
+    assert (second(begun), second(cleared)) == (360, 960)
     assert rows.results.numbers["f"] == approx(true_f(0.03), rel=0.005)
+
+
+@pytest.mark.parametrize(("tap", "mm"), [("p1", 200), ("p3", -39), ("p4", 39)])
+def test_a_bubble_among_noisy_cells_does_not_clear_while_it_lasts(tap, mm):
+    values, random = channels(SIX_INCH, np.full(2400, 0.03)), np.random.default_rng(3)
+    values |= {name: values[name] + random.normal(0, 0.003 * PASCALS_A_METRE, 2400) for name in TAPS}
+    values[tap][300:1800] += mm / 1000 * PASCALS_A_METRE
+    begun, cleared = events_in(zeroed(rows_of(SIX_INCH, values)), piece=500)
+    assert (begun.kind, begun.subject) == ("tap-error", tap) and second(begun) < 500
+    assert cleared.kind == "tap-error-cleared" and 1860 <= second(cleared) < 2100
+
+
+def test_joints_that_bend_the_line_a_little_do_not_hide_the_culprit():
+    values = channels(SIX_INCH, np.full(300, 0.05))
+    values["p3"] += 0.004 * (values["p1"] - values["p4"])
+    values["p1"][100:] += 0.1 * PASCALS_A_METRE
+    rows = zeroed(rows_of(SIX_INCH, values, jitter=1e-5))
+    assert [(event.kind, event.subject) for event in events_in(rows)] == [("tap-error", "p1")]
+    assert rows.results.numbers["f"] == approx(true_f(0.05), rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("rig", "pair"), [(SIX_INCH, "p2:p3"), (SIX_INCH, "p1:p2"), (SIX_INCH, "p1:p4"), (TUBE, "p2:p3")]
+)
+def test_swapped_taps_are_named(rig, pair):
+    values = channels(rig, np.full(600, flow_at(TUBE, 8000) if rig is TUBE else 0.03))
+    one, other = (values[name][100:400] for name in pair.split(":"))
+    one[:], other[:] = other.copy(), one.copy()
+    events = events_in(rows_of(rig, values), piece=70)
+    assert [(event.kind, event.subject, second(event)) for event in events] == [
+        ("taps-swapped", pair, 160),
+        ("taps-swapped-cleared", pair, 460),
+    ]
 
 
 def test_three_taps_cannot_name_the_culprit_and_their_rows_are_flagged():

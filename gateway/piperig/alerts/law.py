@@ -45,8 +45,7 @@ class LawRule:
             lowest, highest = _bounds(rows)
             law = np.clip(f, lowest, highest)
             steady = np.isfinite(law) & (regime >= LAMINAR) & ~rows.flagged(_UNFIT)
-            excess = (f - lowest) / per_metre * (rig.taps[-1].position - rig.taps[0].position)
-            excess /= numbers["reach_m"]
+            excess = _excess(rows, f / per_metre, lowest / per_metre)
             quick[steady], slow[steady] = self.wander.take(excess[steady], numbers["flow_m3s"][steady])
             f_u95 = np.fmax(numbers["f_u95"], numbers["head_loss_u95_m"] * per_metre)
             law_u95 = law * numbers["reynolds_u95"] / reynolds * np.where(regime == TURBULENT, 0.25, 1.0)
@@ -79,6 +78,16 @@ def off_law(rows: Rows) -> Verdict:
     return LawRule().take(rows).off_law
 
 
+def _excess(rows: Rows, loss: Floats, least: Floats) -> Floats:
+    """Of the loss over the law's, from end to end. A stray tap that is left out in turns is no noise."""
+    taps, numbers = rows.rig.taps, rows.results.numbers
+    whole = (taps[-1].position - taps[0].position) / numbers["reach_m"]
+    if rows.rig.free_surface or not (stray := rows.flagged(Flag.OFF_GRADE_LINE)).any():
+        return (loss - least) * whole
+    fall = numbers[f"head_{taps[0].name}_m"] - numbers[f"head_{taps[-1].name}_m"]
+    return np.where(stray & (whole > 1) & np.isfinite(fall), fall, loss * whole) - least * whole
+
+
 def _bounds(rows: Rows) -> tuple[Floats, Floats]:
     """The least and the most f that the law allows. Transitional flow may be anywhere between two laws."""
     reynolds, regime = rows.results.numbers["reynolds"], rows.results.classes["regime"]
@@ -103,7 +112,7 @@ class _Figures:
         if self.f <= 0:
             message = _(
                 "The head rises downstream, so there is no f. "
-                "Look for air in a line, a blocked tap or cells that need a zero."
+                "Look for swapped lines, air in a line, a blocked tap or cells that need a zero."
             )
             return message, None, None
         blanks = vars(self) | {"percent": abs(self.f / self.law - 1) * 100}

@@ -21,7 +21,7 @@ from piperig.journal import Event
 from piperig.language import _
 
 # These are of the pipe and its water. The others are of the instruments, and outlast a test.
-_OF_A_TEST = ("off-law", "no-loss", taps.KIND, "drift", STOPPED, "reverse-flow", "limit", flapping.KIND)
+_OF_A_TEST = ("off-law", "no-loss", *taps.KINDS, "drift", STOPPED, "reverse-flow", "limit", flapping.KIND)
 
 
 @dataclass

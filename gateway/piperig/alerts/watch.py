@@ -13,7 +13,7 @@ from piperig.alerts.retake import Retake
 from piperig.alerts.rows import Rows, joined
 from piperig.alerts.rules import Rules
 from piperig.alerts.summary import Summary
-from piperig.alerts.taps import ALL_TAPS
+from piperig.alerts.taps import tap_subjects
 from piperig.alerts.upkeep import INFLUXDB, Upkeep, is_heard
 from piperig.analysis.health import Health
 from piperig.analysis.results import Results
@@ -202,7 +202,7 @@ class Watch:
         if memory.rules.flapping and flapping.KIND in rig.alerts.off:
             memory.rules.flapping = flapping.Flapping()
         for event in memory.active():
-            gone = event.subject not in {*subjects, ALL_TAPS} and event.kind != flapping.KIND
+            gone = event.subject not in {*subjects, *tap_subjects(rig)} and event.kind != flapping.KIND
             if event.kind in rig.alerts.off or gone:
                 message = _(
                     "The rig file no longer asks for the {kind} alert on {subject}.",

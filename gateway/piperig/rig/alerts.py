@@ -30,6 +30,7 @@ Kind = Literal[
     "off-law",
     "no-loss",
     "tap-error",
+    "taps-swapped",
     "drift",
     "reverse-flow",
     "flapping",

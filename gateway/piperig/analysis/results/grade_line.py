@@ -43,25 +43,34 @@ def check_grade_line(rig: Rig, reach: Reach, heads: Sequence[Head], judged: Mask
     variance = np.maximum(reach.line_variance(variance) + _fittings_variance(rig, reach), 1e-14)
 
     weight = np.where(used, 1 / variance, 0.0)
-    share = weight / weight.sum(axis=0)
-    along, level = (np.where(used, values, 0.0) for values in (along, level))
-    along, level = (values - (share * values).sum(axis=0) for values in (along, level))
-    spread = (share * along**2).sum(axis=0)
-    residual = level - along * (share * along * level).sum(axis=0) / spread
-    misses = residual / (1 - share * (1 + along**2 / spread))
-    explained = np.where(used, weight * residual * misses, 0.0)  # what χ² loses without each tap
+    misses, explained, squares, _fall = _fit(along, level, weight)
     material = np.abs(misses) > _MATERIAL * np.abs(reach.head_loss)
     broken = judged & ((explained > _CLEAR**2) & material).any(axis=0)
     if not broken.any():
         return None
 
     second, first = np.sort(explained, axis=0)[-2:]
-    straight = (weight * residual**2).sum(axis=0) - first < _CLEAR**2 + 2 * (count - 4)
     margin = np.where(reach.ends != 0, _END_MARGIN, _INNER_MARGIN)
-    culprit = (explained - second > margin) & broken & straight & (count > 3)
+    culprit = (explained - second > margin) & broken & (count > 3)
+    left, _explained, _squares, fall = _fit(along, level, weight * ~culprit)
+    straight = squares - first < _CLEAR**2 + 2 * (count - 4)
+    culprit &= straight | ~(used & ~culprit & (np.abs(left) > _MATERIAL * fall)).any(axis=0)
     # A small miss of an inner tap looks like a larger one of an end tap.
     broken &= ~(culprit & ~material).any(axis=0)
     return GradeLine(broken, culprit & broken, np.where(used & broken, misses, np.nan))
+
+
+def _fit(along: Floats, level: Floats, weight: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each tap's miss of the others' line and what χ² loses without it; then χ², and the line's fall."""
+    used, share = weight > 0, weight / weight.sum(axis=0)
+    along, level = (np.where(used, values, 0.0) for values in (along, level))
+    along, level = (values - (share * values).sum(axis=0) for values in (along, level))
+    spread = (share * along**2).sum(axis=0)
+    slope = (share * along * level).sum(axis=0) / spread
+    residual = level - along * slope
+    misses = residual / (1 - share * (1 + along**2 / spread))
+    fall = np.abs(slope) * np.ptp(along * used, axis=0)
+    return misses, np.where(used, weight * residual * misses, 0.0), (weight * residual**2).sum(axis=0), fall
 
 
 def _variance(rig: Rig, reach: Reach, tap: Tap, head: Head) -> Floats:
