@@ -33,6 +33,7 @@ MOVED = {
     "analysis.scatter": "analysis.results.scatter",
     "analysis.series": "analysis.steady.series",
     "analysis.sheets.stamps": "times.stamps",
+    "analysis.sheets.sheet": "analysis.sheets.opening",
     "analysis.signals": "analysis.results.signals",
     "analysis.steady": "analysis.steady.points",
     "analysis.study": "analysis.study.assembly",

@@ -14,13 +14,17 @@ from piperig.cli.study_options import (
     Control,
     ControlOption,
     JournalOption,
+    LogOption,
     OmitOption,
+    PointsOption,
     ReachOption,
     Section,
     SectionOption,
     SheetRigOption,
     SheetsArgument,
     StudyTestOption,
+    TableOption,
+    WorksheetOption,
     study_from_options,
 )
 from piperig.times import time_range
@@ -47,9 +51,14 @@ def analyse(
     format: Annotated[Format | None, typer.Option(case_sensitive=False, show_default="table")] = None,
     test: StudyTestOption = None,
     output: OutputOption = None,
+    log: LogOption = False,
+    points: PointsOption = False,
+    worksheet: WorksheetOption = None,
+    table: TableOption = None,
 ) -> None:
     """Find f and n at each point, and fit ks, n and C, from lab sheets, logs or a journal."""
-    from piperig.outputs import study_data, study_text
+    from piperig.outputs import study_data
+    from piperig.outputs.several_pipes import study_lines
 
     place = Output(output, format, Format.TABLE, [*(sheets or ()), rig, data])
     study = study_from_options(
@@ -64,6 +73,10 @@ def analyse(
         columns=column,
         omit=omit,
         test=test,
+        log=log,
+        points=points,
+        worksheet=worksheet,
+        table=table,
     )
     if place.format == Format.XLSX:
         from piperig.journal import Journal
@@ -74,7 +87,7 @@ def analyse(
     else:
         with place.text() as out:
             if place.format == Format.TABLE:
-                print(*study_text.lines_of(study), sep="\n", file=out)
+                print(*study_lines(study), sep="\n", file=out)
                 return
             (study_data.write_json if place.format == Format.JSON else study_data.write_csv)(study, out)
     for sentence in (*study.notes, *study.warnings):

@@ -27,20 +27,40 @@ def report(
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="In place of standard output.")
     ] = None,
     test: options.StudyTestOption = None,
+    log: options.LogOption = False,
+    points: options.PointsOption = False,
+    worksheet: options.WorksheetOption = None,
+    table: options.TableOption = None,
 ) -> None:
     """Write a test's results, charts, points and settings as one HTML file, from a journal or sheets."""
     from piperig.library.studies import Request
-    from piperig.outputs.report import report_html
     from piperig.outputs.report.file import check_place, encoded, save
+    from piperig.outputs.several_pipes import study_html
 
     output = None if output == Path("-") else output
     if output is not None:
         check_place(output)
     elif sys.stdout.isatty():
         raise UserError("The report is a web page. Add --output report.html, and open that in a browser.")
-    request = Request(sheets or (), rig, data, test, start, end, reach, section, control, column, omit)
+    request = Request(
+        sheets or (),
+        rig,
+        data,
+        test,
+        start,
+        end,
+        reach,
+        section,
+        control,
+        column,
+        omit,
+        log,
+        points,
+        worksheet,
+        table,
+    )
     with progress("Analysing") as show:
-        page = report_html(request.study(show), request.record())
+        page = study_html(request.study(show), request.record())
     if output is None:
         sys.stdout.buffer.write(encoded(page))
     else:

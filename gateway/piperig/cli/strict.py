@@ -1,5 +1,7 @@
-"""Refuses an option that takes one value and is given twice. The parser would keep the last, in silence."""
+"""Reads options as people type them: with decimal commas, and never twice, as the parser would allow."""
 
+import re
+import typing
 from collections import Counter
 from typing import Any
 
@@ -16,4 +18,22 @@ class StrictCommand(TyperCommand):
                 raise UserError(
                     f"{option.opts[0]} is given {count} times, but takes one value. Give it once."
                 )
-        return super().parse_args(ctx, args)
+        return super().parse_args(ctx, self._with_decimal_points(args))
+
+    def _with_decimal_points(self, args: list[str]) -> list[str]:
+        hints = typing.get_type_hints(self.callback) if any("," in arg for arg in args) else {}
+        numeric = {o for p in self.params if hints.get(p.name or "") in (float, float | None) for o in p.opts}
+        mended = []
+        for before, arg in zip(["", *args], args, strict=False):
+            name, equals, value = arg.rpartition("=")
+            if (option := name or before) in numeric and re.fullmatch(
+                r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?", value
+            ):
+                from piperig.rig.units import split_quantity
+
+                try:
+                    arg = f"{name}{equals}{split_quantity(value)[0]}"
+                except ValueError as error:
+                    raise UserError(f"{option}: {error}.") from None
+            mended.append(arg)
+        return mended

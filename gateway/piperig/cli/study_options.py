@@ -56,6 +56,20 @@ ColumnOption = Annotated[
         help='What a column holds, by header or position: "2=flow [L/s]". May be repeated.',
     ),
 ]
+LogOption = Annotated[bool, typer.Option("--log", help="The rows are a log: average the steady ones.")]
+PointsOption = Annotated[bool, typer.Option("--points", help="Each row is a point.")]
+WorksheetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--worksheet", metavar="NAME", help="Which of a workbook's to read, or all. May be repeated."
+    ),
+]
+TableOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--table", metavar="NAME", help="A table's number or title, a pipe's name, or all. May be repeated."
+    ),
+]
 
 
 def study_from_options(

@@ -11,12 +11,13 @@ from piperig.errors import UserError
 from piperig.library.comparisons import MOST_TESTS, compare_tests
 from piperig.library.locale import local_to
 from piperig.library.studies import Request
-from piperig.outputs import comparison, study_text
-from piperig.outputs.report import Record, report_html
+from piperig.outputs import comparison
+from piperig.outputs.report import Record
 from piperig.outputs.report.comparison import comparison_html
 from piperig.outputs.report.file import save
 from piperig.outputs.report.markup import bullets, table, tag
 from piperig.outputs.report.tables import results_section
+from piperig.outputs.several_pipes import study_html, study_lines
 from piperig.outputs.study_data import fit_object
 from piperig.rig import Rig
 
@@ -61,12 +62,15 @@ class Analysis(_Answer):
         return self._context.copy().run(self._study.rows)
 
     def _page(self) -> str:
-        return report_html(self._study, self._record)
+        return study_html(self._study, self._record)
 
     def _lines(self) -> Iterable[str]:
-        return study_text.lines_of(self._study)
+        return study_lines(self._study)
 
     def _headline(self) -> str:
+        if self._study.pipes:
+            names, *rows = comparison.side_by_side(compare_studies(self._study.pipes))
+            return tag("div", table(names, rows), bullets(self._study.warnings))
         return tag("div", results_section(self._study), bullets(self._study.warnings))
 
 

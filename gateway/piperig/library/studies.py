@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from piperig.analysis.sheets import Picks
 from piperig.analysis.steady import Progress
 from piperig.analysis.study import Method, Study, study_of_journal, study_of_sheets
 from piperig.errors import UserError
@@ -32,6 +33,10 @@ class Request:
     control: str = "tap"
     column: str | Iterable[str] | Mapping[str, str] | None = None
     omit: str | int | Iterable[str | int] | None = None
+    log: bool = False
+    points: bool = False
+    worksheet: str | int | Iterable[str | int] | None = None
+    table: str | int | Iterable[str | int] | None = None
 
     def study(self, progress: Progress | None = None) -> Study:
         if bool(self.sheets) == (self.data is not None):
@@ -42,7 +47,14 @@ class Request:
             Method(_ends(self.reach), section, control, _places(self.omit)),
             _columns(self.column),
         )
+        if self.log and self.points:
+            raise UserError("A sheet is either a log or points. Give one of --log and --points.")
+        picks = Picks(
+            self.log or (False if self.points else None), _texts(self.worksheet), _texts(self.table)
+        )
         if self.data is not None:
+            if picks != Picks():
+                raise UserError("--log, --points, --worksheet and --table are for sheets. Leave them out.")
             if self.rig is not None or columns:
                 raise UserError(
                     "--rig and --column are for sheets. A journal holds its own rig file; "
@@ -58,7 +70,7 @@ class Request:
         if self.test is not None:
             raise UserError("--test names a test in a journal. Leave it out for sheets.")
         rig = self.rig if isinstance(self.rig, Rig) else load_rig(self.rig)
-        return study_of_sheets(self.sheets, rig, method, columns, progress)
+        return study_of_sheets(self.sheets, rig, method, columns, progress, picks)
 
     def record(self) -> Record:
         """The settings and events that a report lists. Sheets have none."""
@@ -93,10 +105,14 @@ def _columns(column: str | Iterable[str] | Mapping[str, str] | None) -> list[str
     return [column] if isinstance(column, str) else list(column or ())
 
 
+def _texts(option: str | int | Iterable[str | int] | None) -> tuple[str, ...]:
+    return tuple(map(str, [] if option is None else [option] if isinstance(option, str | int) else option))
+
+
 def _places(omit: str | int | Iterable[str | int] | None) -> frozenset[int]:
-    options = [] if omit is None else [omit] if isinstance(omit, str | int) else list(omit)
+    options = _texts(omit)
     places: set[int] = set()
-    for part in ",".join(map(str, options)).split(",") if options else ():
+    for part in ",".join(options).split(",") if options else ():
         found = re.fullmatch(r"\s*([1-9]\d{0,5})\s*(?:[-–]\s*([1-9]\d{0,5})\s*)?", part)
         if not found or not (run := range(int(found[1]) - 1, int(found[2] or found[1]))):
             raise UserError(f'--omit "{part}" names no points. Give their numbers, from 1, as in 3,7-9.')

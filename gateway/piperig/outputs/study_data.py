@@ -70,6 +70,7 @@ def fit_object(study: Study) -> Row:
             for finding in study.findings
         ],
         "in_doubt": list(study.in_doubt),
+        "pipes": [{"name": name, "fit": fit_object(own)} for name, own in study.pipes.items()],
         "warnings": list(study.warnings),
         "notes": list(study.notes),
     }

@@ -112,22 +112,23 @@ class Range:
         return self.high - self.low
 
 
+def parse_range(text: object, *kinds: str) -> Range:
+    """Reads "1 bar", which starts at zero, or "-50 to 50 mbar". Raises `ValueError`."""
+    written = re.sub(r"(?i)(?<=\d)\s*(?:[-–…]|\.{2,3}| a )\s*(?=[+\d])| to ", " to ", str(text), count=1)
+    start, _, end = written.rpartition(" to ")
+    high, kind = parse_quantity(end, *kinds)
+    low = 0.0
+    if start:
+        with_unit = start if split_quantity(start)[1] else f"{start} {split_quantity(end)[1]}"
+        low = parse_quantity(with_unit, kind)[0]
+    if high <= low:
+        raise ValueError('a range must rise, as in "1 bar" or "-50 to 50 mbar"')
+    return Range(low, high, kind)
+
+
 def measuring_range(*kinds: str) -> PlainValidator:
-    """Makes a field read "1 bar", which starts at zero, or "-50 to 50 mbar"."""
-
-    def parse(text: object) -> Range:
-        written = re.sub(r"(?<=\d)\s*(?:[-–…]|\.{2,3}| a )\s*(?=[+\d])", " to ", str(text), count=1)
-        start, _, end = written.rpartition(" to ")
-        high, kind = parse_quantity(end, *kinds)
-        low = 0.0
-        if start:
-            with_unit = start if split_quantity(start)[1] else f"{start} {split_quantity(end)[1]}"
-            low = parse_quantity(with_unit, kind)[0]
-        if high <= low:
-            raise ValueError('a range must rise, as in "1 bar" or "-50 to 50 mbar"')
-        return Range(low, high, kind)
-
-    return PlainValidator(parse)
+    """Makes a field read a range."""
+    return PlainValidator(lambda text: parse_range(text, *kinds))
 
 
 class Secret(Section):

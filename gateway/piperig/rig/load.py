@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import re
 import tomllib
 import typing
 import unicodedata
@@ -14,9 +15,18 @@ from pydantic_core import ErrorDetails
 from piperig.errors import UserError
 from piperig.rig.model import Rig
 from piperig.rig.text import encoding_of
+from piperig.rig.units import split_quantity
 from piperig.shipped import shipped
 
 MAX_BYTES = 1_000_000
+_MOST_LISTED = 12
+# What TOML does not allow, but people write: k = 0,5 and emulated = True. The 1,000 of either kind is left.
+_BARE_VALUE = re.compile(
+    r"""(?P<text>"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)"""
+    r"|(?P<key>=[ \t]*)(?P<value>(?![-+]?[1-9]\d{0,2},\d{3}\b)"
+    r"[-+]?\d+,\d+(?=[eE]|[ \t]*(?:[,}#]|$))|(?i:true|false)\b)",
+    re.MULTILINE,
+)
 
 
 def examples() -> dict[str, Path]:
@@ -40,25 +50,82 @@ def load_rig(file: str | Path) -> Rig:
     if len(data) > MAX_BYTES:
         raise UserError(f"{file} is over 1 MB, too large for a rig file. Is it the right file?")
     try:
-        document = tomllib.loads(_decode(data))
+        document = tomllib.loads(_BARE_VALUE.sub(_as_toml, _decode(data)))
     except (ValueError, RecursionError) as error:
         raise UserError(
             f'{file} is not valid TOML: {error}. Quantities go in straight quotes: diameter = "155.3 mm". '
-            "Write a Windows path with / or in single quotes."
+            "Write 1,000 as 1000 or 1.0, and a Windows path with / or in single quotes."
         ) from None
     return rig_from_document(document, str(file))
 
 
 def rig_from_document(document: dict[str, Any], origin: str = "The rig") -> Rig:
-    """Check a parsed rig file. Raises `UserError`."""
-    try:
-        rig = Rig.model_validate(document)
-    except ValidationError as error:
-        # A misspelt key is also a missing one; naming the misspelling is the cure for both.
-        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise UserError(f"{origin}: {_explain(first, document)}.") from None
-    rig._document = copy.deepcopy(document)
-    return rig
+    """Check a parsed rig file. Raises `UserError`, which lists its mistakes."""
+    document = copy.deepcopy(document)
+    while True:
+        try:
+            rig = Rig.model_validate(document)
+        except ValidationError as error:
+            if sum(_mend(problem, document) for problem in error.errors()):
+                continue
+            raise UserError(f"{origin}: {_listed(error.errors(), document)}.") from None
+        rig._document = document
+        return rig
+
+
+def _as_toml(found: re.Match[str]) -> str:
+    return found["text"] or found["key"] + found["value"].replace(",", ".").lower()
+
+
+def _mend(problem: ErrorDetails, document: dict[str, Any]) -> bool:
+    """Puts right a choice in the wrong letter case, or a quoted number with a decimal comma."""
+    kind, context, location = problem["type"], problem.get("ctx", {}), problem["loc"]
+    if kind == "union_tag_invalid":
+        location = (*location, context["discriminator"].strip("'"))
+    holder: Any = document
+    for step in location[:-1]:  # a driver's name is a step too, but no key
+        holder = holder if isinstance(holder, dict) and step not in holder else holder[step]
+    if not isinstance(holder, dict) or not location or not isinstance(given := holder.get(location[-1]), str):
+        return False
+    if kind == "float_parsing":
+        try:
+            number, unit = split_quantity(given)
+        except ValueError:
+            return False
+        holder[location[-1]] = given if unit else number
+        return not unit
+    for choice in re.findall("'([^']*)'", str(context.get("expected") or context.get("expected_tags", ""))):
+        if choice != given and re.sub(r"[\s_-]", "", choice.casefold()) == re.sub(
+            r"[\s_-]", "", given.casefold()
+        ):
+            holder[location[-1]] = choice
+            return True
+    return False
+
+
+def _listed(problems: list[ErrorDetails], document: dict[str, Any]) -> str:
+    unknown = [problem for problem in problems if problem["type"] == "extra_forbidden"]
+    # A misspelt key is also a missing one; naming the misspelling is the cure for both.
+    meant = {(*each["loc"][:-1], _nearest_key(each, document)) for each in unknown}
+    places = [problem["loc"] for problem in problems]
+    others = [
+        problem
+        for problem in problems
+        if problem not in unknown
+        and not (problem["type"] == "missing" and problem["loc"] in meant)
+        # A list is also too short once its faulty entries are left out.
+        and not any(place[: len(problem["loc"])] == problem["loc"] != place for place in places)
+    ]
+    said = list(dict.fromkeys(_explain(problem, document) for problem in (*unknown, *others)))
+    if len(said) == 1:
+        return said[0]
+    listed = ". ".join(f"({number}) {each}" for number, each in enumerate(said[:_MOST_LISTED], 1))
+    return f"{len(said)} mistakes. {listed}"
+
+
+def _nearest_key(problem: ErrorDetails, document: dict[str, Any]) -> str | None:
+    keys = _follow(problem["loc"], document)[1]
+    return next(iter(difflib.get_close_matches(str(problem["loc"][-1]).lower(), keys, n=1)), None)
 
 
 def _decode(data: bytes) -> str:
@@ -104,8 +171,8 @@ def _explain(problem: ErrorDetails, document: dict[str, Any]) -> str:
     place, keys = _follow(problem["loc"], document)
     kind, message = problem["type"], problem["msg"].removeprefix("Value error, ")
     if kind == "extra_forbidden":
-        near = difflib.get_close_matches(str(problem["loc"][-1]).lower(), keys, n=1)
-        cure = f'did you mean "{near[0]}"' if near else f"the keys here are {', '.join(keys)}"
+        near = _nearest_key(problem, document)
+        cure = f'did you mean "{near}"' if near else f"the keys here are {', '.join(keys)}"
         return f"{place} is not a known key; {cure}"
     if kind == "missing" and place in ("rig", "pipe", "tap"):
         return (

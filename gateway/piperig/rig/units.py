@@ -30,12 +30,15 @@ SPELLINGS: dict[str, dict[str, float]] = {
         **{"m3/s": 1, "m3/min": 1 / 60, "m3/h": 1 / 3600, "m3/d": 1 / 86400},
         **{"L/s": 1e-3, "lps": 1e-3, "L/min": 1e-3 / 60, "lpm": 1e-3 / 60, "L/h": 1e-3 / 3600},
         **{"mL/s": 1e-6, "mL/min": 1e-6 / 60, "gpm": _US_GALLON / 60, "cfs": _FOOT**3},
-        **{"cm3/s": 1e-6, "cm3/min": 1e-6 / 60, "ft3/s": _FOOT**3},
+        **{"cm3/s": 1e-6, "cm3/min": 1e-6 / 60, "ft3/s": _FOOT**3, "dm3/s": 1e-3, "gal/min": _US_GALLON / 60},
     },
     "time": {"s": 1, "ms": 1e-3, "min": 60, "h": 3600, "d": 86400, "day": 86400, "days": 86400},
     "temperature": {"°C": 1, "degC": 1, "C": 1, "K": 1, "°F": 5 / 9, "degF": 5 / 9, "F": 5 / 9},
     "frequency": {"Hz": 1, "kHz": 1e3, "1/s": 1},
-    "velocity": {"m/s": 1},
+    "velocity": {"m/s": 1, "cm/s": 1e-2, "mm/s": 1e-3, "ft/s": _FOOT},
+    "volume": {"m3": 1, "L": 1e-3, "mL": 1e-6, "cm3": 1e-6, "dm3": 1e-3, "gal": _US_GALLON, "ft3": _FOOT**3},
+    "mass": {"kg": 1, "g": 1e-3, "lb": 0.45359237},
+    "mass flow": {"kg/s": 1, "kg/min": 1 / 60, "kg/h": 1 / 3600, "g/s": 1e-3, "g/min": 1e-3 / 60},
     "acceleration": {"m/s2": 1},
     "density": {"kg/m3": 1, "g/cm3": 1e3, "kg/L": 1e3},
     "kinematic viscosity": {"m2/s": 1, "mm2/s": 1e-6, "cSt": 1e-6},
@@ -45,6 +48,37 @@ SPELLINGS: dict[str, dict[str, float]] = {
     "resistance": {"ohm": 1, "Ω": 1, "kohm": 1e3, "kΩ": 1e3, "ohms": 1, "kohms": 1e3},
     "ratio": {"m/m": 1, "%": 1e-2, "mm/m": 1e-3},
 }
+# How people and loggers write the parts of those spellings.
+_ALIASES = {
+    "L": "lts?|litros?|lit(?:re|er)s?",
+    "mL": "cc|mililitros?|millilit(?:re|er)s?",
+    "L/h": "lph",
+    "s": "se[cg]s?|seconds?|segundos?",
+    "min": "mins|minutes?|minutos?",
+    "h": "hrs?|hours?|horas?",
+    "m": "met(?:re|er)s?|metro",
+    "mm": "millimet(?:re|er)s?|mil[ií]metros?",
+    "cm": "centimet(?:re|er)s?|cent[ií]metros?",
+    "in": "inch(?:es)?",
+    "ft": "feet",
+    "g": "grs?|grams?|gramos?",
+    "lb": "lbs|lbm",
+    "°C": r"(?:deg(?:rees?)?|grados?|[o*?\ufffd])[ _]?C|(?:degrees |grados )?(?:celsius|cent[ií]grados)",
+    "°F": r"(?:deg(?:rees?)?|[o*?\ufffd])[ _]?F|fahrenheit",
+    "V": "volts?|voltios?",
+    "mV": "m(?:illi)?volts?",
+    "A": "amps?",
+    "Hz": "hertz|pps",
+    "1": "pulses|pulsos|counts",
+    "kPa": r"kPa ?(?:g|a|abs)",
+    "bar": "bars|bar ?(?:a|abs)",
+    "psi": "psia",
+    **{
+        f"{length}H2O": f"{length} ?(?:w\\.?[cg]|(?:of |de )?(?:water|agua))"
+        for length in ("m", "cm", "mm", "in")
+    },
+}
+_ALIAS = re.compile("|".join(f"({pattern})" for pattern in _ALIASES.values()), re.IGNORECASE)
 _ZERO_CELSIUS = {"K": -273.15, "°F": -160 / 9, "degF": -160 / 9, "F": -160 / 9}
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 
@@ -62,9 +96,8 @@ def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).strip()
     text = re.sub(r"(?<=Pa)[\s·.]s$", "*s", text.replace("μ", "u"))
     text = re.sub(r"[\s·.*]+(s|min|h)\^?[-−]1$", r"/\1", text)  # m3 s-1
-    text = re.sub(r"^(?:lts?|litros|lit(?:re|er)s?)\.?\s?(?=/)", "L", text, flags=re.IGNORECASE)
-    text = re.sub(r"(?:^|(?<=/))\s?(?:se[cg]s?|seconds?|segundos?)\.?$", "s", text, flags=re.IGNORECASE)
-    text = re.sub(r"(?:^|(?<=/))\s?(?:hrs?|hours?|horas?)\.?$", "h", text, flags=re.IGNORECASE)
+    parts = [(part, _ALIAS.fullmatch(part.strip(" ."))) for part in text.split("/")]
+    text = "/".join(list(_ALIASES)[(alias.lastindex or 1) - 1] if alias else part for part, alias in parts)
     text = re.sub(r"(?<=[VA])\s?dc$", "", text, flags=re.IGNORECASE)
     return re.sub(r"[\s^.]", "", text)
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from piperig import hydraulics
 from piperig.analysis.results.averaged import Tallied, spans_a_change
+from piperig.analysis.results.dropouts import blanked, false_temperatures
 from piperig.analysis.results.flow import COUNT_ERROR
 from piperig.analysis.results.frozen import mark_stored
 from piperig.analysis.results.measured import RECTANGULAR
@@ -26,6 +27,7 @@ Indices = NDArray[np.intp]
 SPOILED = frames.FAULT | frames.OUT_OF_RANGE
 _TEMPERATURE_HOLD = 20  # rows; a thermometer may be slower than the period, and water is slower still
 _TICK_S = 0.001  # of the clock that times a node's count
+_DROPOUT_LOOKBACK = 10  # rows; with the hold, no more than a result may look back
 _LEAST_FLOW_COVER = 0.9
 
 
@@ -85,6 +87,8 @@ def _channel(name: str, setup: Setup, placed: list[Placed], count: int, plain_me
         np.fmin.at(low, each.passed_rows, below[each.passed])
         np.fmax.at(high, each.passed_rows, above[each.passed])
     channel = Channel(kind, value, error, low, high)
+    if kind == "temperature":
+        channel = blanked(channel, false_temperatures(value, setup.rig, _DROPOUT_LOOKBACK))
     return _held(channel, not_due) if kind == "temperature" and not_due.any() else channel
 
 

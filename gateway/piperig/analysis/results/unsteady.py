@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from piperig.analysis.results.dropouts import without_zero_flows
 from piperig.analysis.results.readings import Flag, Floats, Readings
 from piperig.analysis.results.signals import LOSS_POWER, direct_signals, reversals, tap_heads
 from piperig.rig import Rig
@@ -32,7 +33,7 @@ def mark_unsteady(readings: Readings, rig: Rig) -> Readings:
 def _unsteady(readings: Readings, rig: Rig) -> NDArray[np.bool_]:
     period = rig.general.period
     found = np.zeros(len(readings), bool)
-    for signal in direct_signals(readings, rig):
+    for signal in direct_signals(without_zero_flows(readings, rig), rig):
         found |= _changing(signal.value, signal.tolerance, period, signal.flicker)
     if len(heads := np.array(list(tap_heads(readings, rig).values()))) < 2:
         return found

@@ -1,13 +1,16 @@
 """The cells of a sheet, whatever its format, and what is said to the user about them."""
 
+import functools
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+from piperig.language import _, ngettext
 
 Lines = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -57,11 +60,54 @@ class Block:
 class Table(Protocol):
     """A text file or a worksheet."""
 
-    name: str
-    delimiter: str  # empty in a workbook
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def delimiter(self) -> str:
+        """Empty in a workbook."""
 
     def blocks(self) -> Iterator[Block]:
         """All rows, from the top each time."""
+
+
+@dataclass(frozen=True)
+class Stated:
+    """A value that is written once, outside a table's columns."""
+
+    name: str
+    label: str
+    written: str  # with its unit
+    value: float  # in SI
+    kind: str
+    line: int
+    chosen: bool = False  # by --column
+
+
+@dataclass(frozen=True)
+class Cutout:
+    """One table, cut out of a file or a worksheet. Its columns keep their places."""
+
+    name: str
+    delimiter: str
+    source: Callable[[], Iterator[Block]]
+    title: str = ""  # the words above it
+    stated: tuple[Stated, ...] = ()
+    logger: str = ""  # the format, if it is a logger's own
+    began: str = ""  # the date and time from which its seconds count, if a preamble gives them
+    turned: bool = False  # its runs stood in columns, which are now its lines
+    own_clock: bool = False  # it was parted from its neighbour because each has a column of times
+
+    @classmethod
+    def of(cls, table: Table) -> "Cutout":
+        return table if isinstance(table, Cutout) else cls(table.name, table.delimiter, table.blocks)
+
+    def blocks(self) -> Iterator[Block]:
+        return self.source()
+
+    @functools.cached_property
+    def head(self) -> Block:
+        return next(self.blocks(), Block.of_rows([], [], 1.0))
 
 
 @dataclass
@@ -79,13 +125,23 @@ class Notes:
             self._counts[remark] = self._counts.get(remark, 0) + len(lines)
             self._first_lines[remark] = (self._first_lines.get(remark, []) + lines[:5].tolist())[:5]
 
+    def forget(self, sheet: str) -> None:
+        """What was said of a sheet that is to be read again in another way."""
+        self._counts = {remark: count for remark, count in self._counts.items() if sheet not in remark}
+
     def sentences(self) -> tuple[str, ...]:
         sentences = []
         for remark, count in self._counts.items():
             shown = self._first_lines.get(remark, [])
-            more = f" and {count - len(shown):,} more" if count > len(shown) else ""
-            where = f" (line{'s' * (count > 1)} {', '.join(map(str, shown))}{more})" if shown else ""
-            sentences.append(f"{remark}{where}.")
+            blanks = {"remark": remark, "lines": ", ".join(map(str, shown))}
+            if count > len(shown):
+                sentences.append(_("{remark} (lines {lines} and {more:,} more).", more=count - 5, **blanks))
+            elif shown:
+                sentences.append(
+                    ngettext("{remark} (line {lines}).", "{remark} (lines {lines}).", count, **blanks)
+                )
+            else:
+                sentences.append(f"{remark}.")
         return tuple(sentences)
 
 

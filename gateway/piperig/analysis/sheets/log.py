@@ -11,9 +11,12 @@ from piperig.analysis.sheets.cells import Lines, Notes
 from piperig.analysis.sheets.combine import as_kind, one_below_another
 from piperig.analysis.sheets.sheet import Sheet
 from piperig.errors import UserError
+from piperig.language import _
 from piperig.rig import Rig
+from piperig.times import shown_time
 
 _CLOCK_CORRECTION = 60.0  # seconds; a longer step back is for the user to explain
+_BETWEEN_RUNS = 3600.0  # seconds; no plateau bridges such a gap
 MAX_HELD_ROWS = 200_000  # to turn a log round, or to wait for the end of a repeated stamp
 
 
@@ -21,8 +24,14 @@ class Log:
     """Files with the same quantities, which therefore follow each other."""
 
     def __init__(self, sheets: Sequence[Sheet], rig: Rig, notes: Notes) -> None:
-        self.sheets = sorted(sheets, key=lambda sheet: sheet.start)
-        self.name = " + ".join(sheet.name for sheet in self.sheets)
+        # Runs that each count their seconds from zero can only be laid end to end, in the order given.
+        starts = sorted(sheet.start for sheet in sheets)
+        self._runs = all(s.complete and s.timeline.elapsed for s in sheets) and any(
+            later - start < (sheets[0].step or 0.0) * 2 for start, later in itertools.pairwise(starts)
+        )
+        self.dated = sheets[0].timeline.dated and not self._runs
+        self.sheets = list(sheets) if self._runs else sorted(sheets, key=lambda sheet: sheet.start)
+        self.name = " + ".join(dict.fromkeys(sheet.label for sheet in self.sheets))
         self.quantities = sheets[0].quantities
         self.step = max(sheet.step or 0.0 for sheet in sheets)
         self.first, self.last = self.sheets[0].start, -np.inf  # the last is of what has been read
@@ -31,9 +40,22 @@ class Log:
 
     @property
     def span(self) -> str:
-        return f"{self.name} runs from {iso_time(self.first)} to {iso_time(self.last)}"
+        return f"{self.name} runs from {shown_time(1000 * self.first)} to {shown_time(1000 * self.last)}"
 
     def chunks(self) -> Iterator[Readings]:
+        return self._end_to_end() if self._runs else self._by_time()
+
+    def _end_to_end(self) -> Iterator[Readings]:
+        self._notes.add(
+            _("{logs} count their time from the same start, so each is a run of its own", logs=self.name)
+        )
+        for sheet in self.sheets:
+            shift = max(self.last + _BETWEEN_RUNS + 10 * self.step - sheet.start, 0.0)
+            for chunk in self._spread(self._in_order(sheet), sheet):
+                self.last = chunk.time[-1] + shift
+                yield replace(chunk, time=chunk.time + shift)
+
+    def _by_time(self) -> Iterator[Readings]:
         for before, sheet in itertools.pairwise([self.sheets[0], *self.sheets]):
             if sheet.start < self.last or (sheet is not before and sheet.start == before.start):
                 raise UserError(
@@ -44,7 +66,13 @@ class Log:
                 )
             for chunk in self._spread(self._in_order(sheet), sheet):
                 if chunk.time[0] <= self.last:
-                    self._notes.add(f"{sheet.name}: skipped its first moment, which {before.name} also has")
+                    self._notes.add(
+                        _(
+                            "{sheet}: skipped its first moment, which {other} also has",
+                            sheet=sheet.name,
+                            other=before.name,
+                        )
+                    )
                     chunk = chunk[chunk.time > self.last]
                 if len(chunk):
                     self.last = chunk.time[-1]
@@ -65,7 +93,7 @@ class Log:
                 )
             latest = max(latest, readings.time.max())
             self._notes.add_lines(
-                f"{sheet.name}: skipped rows after the clock was set back", lines[behind > 0]
+                _("{sheet}: skipped rows after the clock was set back", sheet=sheet.name), lines[behind > 0]
             )
             if not behind.all():
                 yield self._in_first_kinds(readings[behind == 0])
@@ -93,7 +121,7 @@ class Log:
                     f"{sheet.name} has its newest row first and is too long to turn round (over "
                     f"{MAX_HELD_ROWS:,} rows). Export it oldest first."
                 )
-        self.first = min([self.first, *(readings.time[0] for readings, _ in held)])
+        self.first = min([self.first, *(readings.time[0] for readings, _lines in held)])
         yield from reversed(held)
 
     def _spread(self, chunks: Iterator[Readings], sheet: Sheet) -> Iterator[Readings]:
@@ -116,7 +144,7 @@ class Log:
         starts = np.flatnonzero(np.diff(chunk.time, prepend=-np.inf))
         if len(starts) == len(chunk):
             return chunk
-        self._notes.add(f"{sheet.name}: rows with the same time are spaced evenly after it")
+        self._notes.add(_("{sheet}: rows with the same time are spaced evenly after it", sheet=sheet.name))
         counts = np.diff(starts, append=len(chunk))
         room: Floats = np.diff(chunk.time[starts], append=following)
         spacing = np.repeat(np.minimum(room / counts, sheet.step or 0.0), counts)

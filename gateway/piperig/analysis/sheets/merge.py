@@ -9,12 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from piperig.analysis.results import Channel, Floats, Readings, iso_time
+from piperig.analysis.results import Channel, Floats, Readings
+from piperig.analysis.results.dropouts import beside_readings
 from piperig.analysis.sheets.cells import Mask, Notes
 from piperig.analysis.sheets.combine import one_below_another
 from piperig.analysis.sheets.log import Log
 from piperig.errors import UserError
+from piperig.language import _
 from piperig.rig import Rig
+from piperig.times import shown_time
 
 _GAP_STEPS = 1.75  # more than a logger's jitter, less than one missing reading
 _SAME_MOMENT = 1e-4
@@ -50,6 +53,8 @@ class _Follower:
 
 def _resampled(channel: Channel, own: Floats, step: float, time: Floats, window: float) -> Channel:
     real = np.isfinite(channel.value)
+    if channel.kind in ("flow", "frequency"):  # no mean of a reading and a dropout is a flow
+        real &= ~beside_readings(channel.value, max(round(window / step), 1))
     own, values = own[real], channel.value[real]
     if not len(own):
         return Channel.of(channel.kind, np.full(len(time), np.nan))
@@ -96,7 +101,7 @@ def check_mergeable(logs: Sequence[Log], notes: Notes) -> None:
                 f"they cannot be matched. Give the {cure}{option if cure == 'zone' else ' in a column'}."
             )
     if len(logs) > 1 and sheets[0].timeline.elapsed and not sheets[0].timeline.dated:
-        notes.add("The logs give elapsed times, so they are taken to have started together")
+        notes.add(_("The logs give elapsed times, so they are taken to have started together"))
     for index, log in enumerate(logs):
         for earlier in logs[:index]:
             shared = log.quantities & earlier.quantities
@@ -106,7 +111,13 @@ def check_mergeable(logs: Sequence[Log], notes: Notes) -> None:
                     f'out, as in --column "{log.sheets[0].name}:HEADER=ignore", or analyse them apart.'
                 )
             if shared:
-                notes.add(f"The temperature in {log.name} is used only where {earlier.name} has none")
+                notes.add(
+                    _(
+                        "The temperature in {log} is used only where {other} has none",
+                        log=log.name,
+                        other=earlier.name,
+                    )
+                )
 
 
 def _hydraulic(logs: Sequence[Log]) -> Sequence[Log]:
@@ -136,7 +147,7 @@ def merged(logs: Sequence[Log], rig: Rig, notes: Notes) -> Iterator[Readings]:
             for log in logs:
                 for name, channel in (piece.channels if log is leader else found[log][0]).items():
                     channels[name] = _filled(channels[name], channel) if name in channels else channel
-            covers = [covered for log, (_, covered) in found.items() if log in hydraulic]
+            covers = [covered for log, (_channels, covered) in found.items() if log in hydraulic]
             piece = replace(piece, channels=channels)
             piece = piece[np.any(covers, axis=0)] if covers else piece
             if len(piece):
@@ -151,17 +162,29 @@ def _filled(first: Channel, second: Channel) -> Channel:
 
 def _account_for(follower: _Follower, leader: Log, notes: Notes) -> None:
     log = follower.log
-    for _ in follower.chunks:  # to learn where it ends
+    for _chunk in follower.chunks:  # to learn where it ends
         pass
     if not follower.matched:
         raise UserError(
             f"The logs do not overlap in time: {leader.span}, and {log.span}. Check the loggers' clocks, "
-            'or give one its zone, as in --column "FILE:HEADER=time [UTC-6]".'
+            'or give one its zone, as in --column "FILE:HEADER=time [UTC-6]", or its order of dates, '
+            "as in [month-first]."
         )
-    notes.add(f"{log.name} is merged on the times of {leader.name}, a row every {leader.step:g} s")
+    names = {"log": log.name, "other": leader.name}
+    notes.add(_("{log} is merged on the times of {other}, a row every {step:g} s", step=leader.step, **names))
     if follower.unmatched:
-        notes.add(f"{log.name} has no reading for {follower.unmatched:,} rows of {leader.name}")
+        notes.add(_("{log} has no reading for {count:,} rows of {other}", count=follower.unmatched, **names))
     if log.first < leader.first - 2 * leader.step or log.last > leader.last + 2 * leader.step:
+        first, last, start, end = (
+            shown_time(1000 * t) for t in (log.first, log.last, leader.first, leader.last)
+        )
         notes.add(
-            f"{log.span}; only what lies from {iso_time(leader.first)} to {iso_time(leader.last)} is used"
+            _(
+                "{log} runs from {first} to {last}; only what lies from {start} to {end} is used",
+                log=log.name,
+                first=first,
+                last=last,
+                start=start,
+                end=end,
+            )
         )

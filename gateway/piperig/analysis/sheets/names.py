@@ -1,53 +1,71 @@
 """What a header means, in English or Spanish, and what ``--column`` says."""
 
 import difflib
+import enum
 import re
 import unicodedata
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 
+from piperig.analysis.results import LOSSES
+from piperig.analysis.sheets import words
 from piperig.analysis.sheets.cells import quoted
+from piperig.analysis.sheets.scales import is_unit, kind_of
 from piperig.errors import UserError
 from piperig.rig import Rig
-from piperig.rig.units import is_usual_unit
+from piperig.rig.model import FLOWS, QUANTITIES
 
-_SPELLINGS = {
-    "date": "date, fecha, day, dia, test date, fecha prueba, fecha ensayo",
-    "time": "time, timestamp, date time, date and time, clock, time of day, elapsed, elapsed time, epoch, "
-    "unix time, hora, tiempo, fecha hora, fecha y hora, tiempo transcurrido, marca tiempo, marca temporal",
-    "flow": "flow, q, flow rate, discharge, volumetric flow, volumetric flow rate, volume flow, caudal, "
-    "gasto, flujo, caudal volumetrico",
-    "temperature": "temperature, t, temp, tw, water temperature, water temp, t water, temperatura, "
-    "temperatura agua, temp agua, t agua",
-    "head_loss": "head loss, hf, hl, dh, delta h, loss, friction loss, perdida, perdidas, perdida carga, "
-    "perdidas carga, perdida energia, perdida por friccion, perdidas por friccion",
-    "pressure_drop": "pressure drop, dp, delta p, differential pressure, pressure difference, pressure loss, "
-    "caida presion, diferencia presion, presion diferencial, perdida presion",
-    "manometer": "manometer, manometer reading, h manometer, dh manometer, differential manometer, "
-    "manometro, h manometro, dh manometro, lectura manometro, altura manometro, manometro diferencial",
-    "weir_head": "weir head, weir, h weir, head over weir, vertedor, vertedero, h vertedor, h vertedero, "
-    "carga vertedor, carga vertedero, carga sobre vertedor, carga sobre vertedero",
-}
-_TAP_WORDS = ("", "tap", "pressure", "head", "depth", "toma", "presion", "carga", "tirante", "piezometro")
-_KINDS = {
-    "flow": ("flow",),
-    "temperature": ("temperature",),
-    "manometer": ("length",),
-    "weir_head": ("length",),
-}
+TIMES = ("date", "time")
+AMOUNTS = ("volume", "mass", "gross", "pulses")  # with the time that they took, they give a flow
+FLOW_WAYS = (*FLOWS, *AMOUNTS, "velocity")
+
 _BRACKETS = re.compile(r"(.*?)[\s,]*[\[({]([^\[\](){}]*)[\])}][\s*:]*", re.DOTALL)
+_INNER_BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)")
+_HOBO = re.compile(r"\s*\(LGR S/N:[^()]*?(?:LBL:\s*([^()]*))?\)")
+_TOLERANCE = re.compile(r"(?:±|\+/?-)\s*\d[\d.,]*\s*%?")  # as in "h1 (±0.5 mm)", which is a reading
+_ZONE = re.compile(r"(?:UTC|GMT)\s?(?:[-+−][\d:]+)?", re.I)
+_FORMULA = re.compile(r"[/^²³√×*]|\bx ?10")
 _SUFFIXES = {"m3s": "m3/s", "m3h": "m3/h", "ls": "L/s", "lmin": "L/min"}  # as in flow_m3s
+_SURE = (*TIMES, "flow", "temperature", *LOSSES, "weir_head")  # these need no unit to be recognised
+
+
+class Match(enum.IntEnum):
+    """How a header names its quantity. Of several columns, those that name it best are read."""
+
+    EXACT = 0
+    NUMBERED = 1  # "dp 2"
+    QUALIFIED = 2  # "Q pump"
+
+
+@dataclass(frozen=True)
+class Meaning:
+    name: str | None
+    unit: str = ""
+    match: Match = Match.EXACT
+    instead: str = ""  # "uncertainty" or "derived", if that is why there is no name
+
+
+def _plain(text: str) -> str:
+    text = unicodedata.normalize("NFKD", text.replace("∆", "d")).casefold().replace("δ", "d")
+    return "".join(letter for letter in text if not unicodedata.combining(letter))
 
 
 def key(text: str) -> str:
     """A name without its case, accents, punctuation and little words."""
-    text = unicodedata.normalize("NFKD", text.replace("∆", "d")).casefold().replace("δ", "d")
-    words = re.findall(r"[^\W_]+", "".join(letter for letter in text if not unicodedata.combining(letter)))
-    return "".join([word for word in words if word not in ("de", "del", "el", "la", "of", "the")] or words)
+    found = re.findall(r"[^\W_]+", _plain(text))
+    return "".join([word for word in found if word not in words.LITTLE] or found)
+
+
+def words_of(text: str) -> list[str]:
+    """Also those of "WaterTemp2"."""
+    found = re.findall(r"\d+|[^\W\d_]+", _plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text[:200])))
+    return [word for word in found if word not in words.LITTLE]
 
 
 def kinds_of(name: str) -> tuple[str, ...]:
     """The kinds of unit that a quantity may have."""
-    return _KINDS.get(name, ("length", "pressure"))
+    return words.KINDS.get(name, ("length", "pressure"))
 
 
 def unbracketed(cell: str) -> str:
@@ -57,43 +75,133 @@ def unbracketed(cell: str) -> str:
 
 def split_header(header: str) -> tuple[str, str]:
     """The name and the unit of "flow [L/s]", "flow (L/s)", "flow, L/s" or "flow_m3s"."""
-    header = " ".join(header[:200].split()).lstrip("# ")
-    if match := _BRACKETS.fullmatch(header):
+    header = _TOLERANCE.sub("", " ".join(header[:200].split()).lstrip("# ")).strip()
+    if hobo := _HOBO.search(header):
+        label, unit = split_header(header[: hobo.start()])
+        return f"{label} {hobo[1] or ''}".strip(), unit
+    for found in reversed(list(_INNER_BRACKETS.finditer(header))):
+        if is_unit(unit := (found[1] or found[2] or "").strip()):
+            return f"{header[: found.start()]} {header[found.end() :].strip('*: ')}".strip(" ,"), unit
+    if (match := _BRACKETS.fullmatch(header)) and not match[2].strip().isdigit():  # "Pres(1)" counts cells
         return match[1], match[2].strip()
     for gap in re.finditer(r"(?: en | in |[\s,_/]+)", header):
         unit = header[gap.end() :]
         unit = _SUFFIXES.get(unit.lower(), unit)
-        if gap.start() and (is_usual_unit(unit) or unit.upper() == "UTC"):
-            return header[: gap.start()], unit
+        for text in (unit, re.sub("_(?:per_)?", "/", unit)):
+            if gap.start() and not text[:1].isdigit() and (is_unit(text) or _ZONE.fullmatch(text)):
+                return header[: gap.start()], text
     return header, ""
+
+
+def is_uncertainty(text: str) -> bool:
+    return "±" in text or "+/-" in text or not words.UNCERTAINTY.isdisjoint(words_of(text))
 
 
 class Vocabulary:
     """The headers that mean something on one rig."""
 
     def __init__(self, rig: Rig) -> None:
+        self.rig = rig
         self.has_manometer = rig.manometer is not None
         self.taps = [tap.name for tap in rig.taps]
-        self.names = [*_SPELLINGS, *self.taps]
+        self.names = [*words.SPELLINGS, *self.taps]
         self._exact = {tap.name.casefold(): tap.name for tap in rig.taps}
-        self._meanings = {key(text): name for name, texts in _SPELLINGS.items() for text in texts.split(",")}
+        self._meanings: dict[str, list[str]] = {}
+        for name, texts in words.SPELLINGS.items():
+            for text in texts.split(","):
+                self._meanings.setdefault(key(text), []).append(name)
+        self._meanings["t"].append("time")
         keys = [key(tap.name) for tap in rig.taps]
         for tap, own in zip(rig.taps, keys, strict=True):
             if keys.count(own) == 1:  # taps 1.5 and 15 are told apart only by their exact names
-                self._meanings |= {word + own: tap.name for word in _TAP_WORDS}
+                self._meanings |= {word + own: [tap.name] for word in words.TAP_WORDS}
+        self._difference = keys[0] + keys[-1]
 
     def name_of(self, label: str) -> str | None:
-        return self._exact.get(label.strip().casefold()) or self._meanings.get(key(label[:200]))
+        return next(iter(self._names_of(label)), None)
+
+    def _names_of(self, label: str) -> list[str]:
+        tap = self._exact.get(label.strip().casefold())
+        return [tap] if tap else self._meanings.get(key(label[:200]), [])
 
     def read(self, header: str) -> tuple[str | None, str]:
         """A header's quantity, if it has one, and its unit's text."""
+        meaning = self.meaning(header)
+        return meaning.name, meaning.unit
+
+    def meaning(self, header: str, unit_near: str = "") -> Meaning:
+        """``unit_near`` is the unit that stands in another row."""
         label, unit = split_header(header)
-        if self.name_of(label) is None and (whole := self.name_of(header)):
-            return whole, ""
-        # "Flow (Q) [L/s]" gives its name twice.
-        if (twice := _BRACKETS.fullmatch(label)) and self.name_of(twice[1]) == self.name_of(twice[2]):
-            label = twice[1]
-        return self.name_of(label), unit
+        if not self._names_of(label) and self._names_of(header) and not is_unit(unit):
+            label, unit = header, ""
+        elif unit and not is_unit(unit) and is_unit(unit_near):  # as in "Flow (measured)"
+            label, unit = f"{label} ({unit})", ""
+        elif not self._by_unit(self._names_of(label), unit) and self._names_of(header):  # as in "tap m"
+            label, unit = header, ""
+        unit = unit or unit_near
+        marked = "±" in label or "+/-" in label
+        formula = _FORMULA.search(label) and key(label) not in ("datetime", "fechahora")
+        if not marked and not formula and (name := self._by_unit(self._names_of(label), unit)):
+            # A small delta is an uncertainty as often as a difference, so any other column goes first.
+            return Meaning(name, unit, Match.QUALIFIED if label.startswith("δ") else Match.EXACT)
+        if is_uncertainty(label) or re.fullmatch(r"[Δ∆δ]\s?[QV]|δ\s?\w+|[uσ]_?(?:Q|[hH]f?|[pP]\d?)", label):
+            return Meaning(None, unit, instead="uncertainty")
+        if formula or not words.DERIVED.isdisjoint(words_of(label)):
+            return Meaning(None, unit, instead="derived")
+        if key(label) == self._difference and re.search("[-−–]", label):
+            name = "pressure_drop" if kind_of(unit) == "pressure" else "head_loss"
+            return Meaning(name, unit, Match.QUALIFIED)
+        return self._among_other_words(words_of(label), unit)
+
+    def _among_other_words(self, found: list[str], unit: str) -> Meaning:
+        """The longest spelling whose neighbours leave its meaning alone."""
+        for size in range(min(len(found) - 1, 5), 0, -1):
+            for start in range(min(len(found) - size + 1, 8)):
+                own, others = found[start : start + size], found[:start] + found[start + size :]
+                name = self._by_unit(self._meanings.get("".join(own), []), unit)
+                numbers = [word for word in others if word.isdigit()]
+                if name is None or len(numbers) > 1 or (own[0].isdigit() and start):
+                    continue
+                if name not in (*TIMES, "pulses") and not self.suits(name, unit):
+                    continue
+                others = [word for word in others if not word.isdigit()]
+                strange = set(others) - words.HARMLESS
+                strange -= words.BESIDE.get("tap" if name in self.taps else name, frozenset())
+                strange = {word for word in strange if name not in self._meanings.get(word, ())}
+                if not strange or (name in ("flow", *TIMES) and words.FOREIGN.isdisjoint(strange)):
+                    return Meaning(name, unit, Match.NUMBERED if numbers else Match.QUALIFIED)
+        return Meaning(None, unit)
+
+    def _by_unit(self, names: Sequence[str], unit: str) -> str | None:
+        # A bore or a length without its unit is to be asked about, since leaving it out changes f.
+        sure = (n for n in names if n in _SURE or n in self.taps or (n in ("bore", "length") and not unit))
+        return next((name for name in names if self.suits(name, unit)), None) or next(sure, None)
+
+    def kinds_of(self, name: str) -> tuple[str, ...]:
+        return kinds_of("tap" if name in self.taps else name)
+
+    def suits(self, name: str, unit: str) -> bool:
+        """Whether a quantity, or its sensor's signal, can be in this unit."""
+        kind = kind_of(unit)
+        if kind in ("current", "voltage", "resistance"):
+            return name in QUANTITIES[1:] or name in self.taps
+        if name == "pipe" and name not in self.taps:
+            return True
+        return kind in self.kinds_of(name) or (name == "pulses" and not kind)
+
+    def gives_flow(self, names: Collection[str | None]) -> bool:
+        return any(name in FLOW_WAYS for name in names)
+
+    def gives_loss(self, names: Collection[str | None]) -> bool:
+        direct = not self.rig.free_surface and any(name in LOSSES for name in names)
+        return direct or len(set(self.taps).intersection(names)) > 1
+
+    def is_complete(self, names: Collection[str | None]) -> bool:
+        return self.gives_flow(names) and self.gives_loss(names)
+
+    def is_hydraulic(self, name: str | None) -> bool:
+        """Whether it is a flow or a loss, or goes to make one."""
+        return name in FLOW_WAYS or name in LOSSES or name in self.taps
 
 
 @dataclass(frozen=True)
@@ -105,6 +213,12 @@ class Choice:
     name: str
     unit: str
 
+    def header_in(self, sheet: str) -> str:
+        """The header that it names in this sheet: "FILE:HEADER" holds for one file alone."""
+        file, _, header = self.header.rpartition(":")
+        path = PurePath(sheet)
+        return header if file and (PurePath(file) == path or file in (path.name, path.stem)) else self.header
+
 
 def parse_choice(text: str, vocabulary: Vocabulary) -> Choice:
     header, _, meaning = text.rpartition("=")
@@ -113,11 +227,12 @@ def parse_choice(text: str, vocabulary: Vocabulary) -> Choice:
             f'--column {quoted(text)} must read "HEADER=NAME [UNIT]", as in "Gasto=flow [L/s]" or, by '
             'position, "1=flow [L/s]".'
         )
-    name, unit = vocabulary.read(meaning)
-    if name is None and key(meaning) == "ignore":
-        name = "ignore"
+    found = vocabulary.meaning(meaning)
+    label, unit = split_header(meaning)
+    if name := found.name if found.match is Match.EXACT else None:
+        unit = found.unit
+    name = name or vocabulary.name_of(label) or ("ignore" if key(meaning) in ("ignore", "ignorar") else None)
     if name is None:
-        label = split_header(meaning)[0]
         near = difflib.get_close_matches(label.lower(), vocabulary.names, n=1)
         raise UserError(
             f"--column {quoted(text)}: {quoted(label)} is not a quantity of this rig"
@@ -125,3 +240,23 @@ def parse_choice(text: str, vocabulary: Vocabulary) -> Choice:
             + f" The names are {', '.join(vocabulary.names)} and ignore."
         )
     return Choice(text, header.strip(), name, unit)
+
+
+def matches(wanted: str, headers: Sequence[str], by_position: bool = True) -> list[int]:
+    """The places of the headers that an option names."""
+
+    def plain(text: str) -> str:
+        return " ".join(text.casefold().split())
+
+    if by_position and re.fullmatch("[0-9]{1,4}", wanted):
+        return [int(wanted) - 1] if 1 <= int(wanted) <= len(headers) else _same(wanted, headers)
+    exact = [index for index, header in enumerate(headers) if plain(header) == plain(wanted)]
+    return exact or _same(wanted, headers)
+
+
+def _same(wanted: str, headers: Sequence[str]) -> list[int]:
+    def forms(header: str) -> set[str]:
+        bare = _HOBO.sub("", header)
+        return {key(bare), key(split_header(header)[0]), key(split_header(bare)[0])} - {""}
+
+    return [index for index, header in enumerate(headers) if header and key(wanted) in forms(header)]

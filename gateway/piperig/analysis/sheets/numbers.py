@@ -16,6 +16,7 @@ _MISSING = re.compile(
 )
 _NUMBER = re.compile(r"([-+]?)\s?([.,]?\d(?:[\d.,]|[\s'’](?=\d{3}))*)([eE][-+]?\d{1,3})?\s*(.*)", re.ASCII)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or about a thousand
+_STOPWATCH = re.compile(r"\s*(?:(\d{1,4}):)?(\d{1,5}):([0-5]\d(?:[.,]\d{1,9})?)\s*")
 _PLAIN = str.maketrans("−–０１２３４５６７８９．", "--0123456789.")
 _OTHER = {".": ",", ",": "."}
 _NO_READING = (-9999.0, -99999.0)  # what loggers write for none
@@ -34,8 +35,29 @@ class Marks:
     grouping: str = ""
 
 
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell.strip()) is not None
+
+
+def loosely(cells: list[str]) -> Floats:
+    """Numbers whose decimal mark can be taken from the first cells, as that of a time can."""
+    mark = "," if any("," in cell for cell in cells[:500]) else "."
+    return read_numbers(cells, Marks(mark, _OTHER[mark]), None)[0]
+
+
+def stopwatch(cells: list[str]) -> Floats:
+    """The seconds in "1:05.3" or "0:01:05", NaN for anything else."""
+    seconds = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells):
+        if found := _STOPWATCH.fullmatch(cell):
+            hours, minutes, rest = found.groups("0")
+            seconds[row] = 3600 * int(hours) + 60 * int(minutes) + float(rest.replace(",", "."))
+    return seconds
+
+
 def _parts(cell: str) -> re.Match[str] | None:
     text = re.sub(r"\s", " ", cell.strip().lstrip("'").translate(_PLAIN))
+    text = re.sub(r" ?(?:±|\+/-) ?[\d.,]+", "", text)
     if len(text) > 64:
         return None
     return _NUMBER.fullmatch(re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", text))  # as accountants write
@@ -107,7 +129,7 @@ def read_numbers(cells: list[str], marks: Marks, unit: Unit | None) -> tuple[Flo
         for row, cell in enumerate(cells):
             if plain(cell):
                 values[row] = float(cell.replace(",", "."))
-            elif not _MISSING.fullmatch(cell.strip()):
+            elif not is_missing(cell):
                 try:
                     values[row] = _number(cell, marks, unit, row)
                 except Ambiguous:

@@ -10,6 +10,7 @@ from piperig.analysis.sheets.cells import Block, Notes, is_value, quoted
 from piperig.analysis.sheets.layout import Layout
 from piperig.analysis.sheets.names import split_header, unbracketed
 from piperig.errors import UserError
+from piperig.language import _
 from piperig.rig.units import is_usual_unit, parse_unit
 
 _TOTALS = r"(?:grand |sub-?)?total(?:e?s)?|sum(?:a|s|atoria)?|averages?|avg|mean|promedios?|prom|Σ"
@@ -20,13 +21,17 @@ _LABEL = re.compile(
 _BARE_LABEL = re.compile(rf"(?:{_TOTALS})[.:]?", re.I)
 
 
+def is_total(label: str) -> bool:
+    return _LABEL.fullmatch(label.strip()) is not None
+
+
 def without_totals(block: Block, sheet: str, notes: Notes) -> Block:
     """Drops the rows labelled as a total or an average, and those commented out with #."""
     labels: set[int] = set()
     for index, cells in enumerate(block.columns):
         if not "".join(cells).encode().translate(None, b"0123456789eETZ+-.,:/ "):
             continue
-        found = {cell for cell in set(cells) if _LABEL.fullmatch(cell.strip())}
+        found = {cell for cell in set(cells) if is_total(cell)}
         if index == 0:
             found |= {cell for cell in set(cells) if re.match(r"#(?![A-Z¡¿#]+[/!?#]|\d+$)", cell)}
         # A label leads its row. Further right, "mean of three" is a remark on a real reading.
@@ -36,7 +41,7 @@ def without_totals(block: Block, sheet: str, notes: Notes) -> Block:
                 labels.add(row)
     keep = np.ones(len(block), bool)
     keep[list(labels)] = False
-    notes.add_lines(f"{sheet}: skipped totals, averages and comments", block.lines[~keep])
+    notes.add_lines(_("{sheet}: skipped totals, averages and comments", sheet=sheet), block.lines[~keep])
     return block.where(keep)
 
 

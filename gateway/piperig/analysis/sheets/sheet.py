@@ -1,39 +1,58 @@
-"""One sheet, from its file to readings."""
+"""One table, from its cells to readings."""
 
 import re
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from piperig.analysis.results import Channel, Floats, Readings
-from piperig.analysis.sheets import rows
-from piperig.analysis.sheets.cells import Block, Lines, Mask, Notes, Table, is_value, quoted
-from piperig.analysis.sheets.combine import as_kind, one_below_another
+from piperig.analysis.results import LOSSES, Channel, Floats, Readings
+from piperig.analysis.sheets import exports, pace, rows
+from piperig.analysis.sheets.cells import Block, Cutout, Lines, Mask, Notes, Table, is_value, quoted
+from piperig.analysis.sheets.combine import one_below_another
+from piperig.analysis.sheets.derive import HELD, Derivation
 from piperig.analysis.sheets.layout import Column, NoTable, find_layout
-from piperig.analysis.sheets.names import Choice, Vocabulary
-from piperig.analysis.sheets.numbers import Ambiguous, Marks, marks_for, proven_marks, read_numbers
-from piperig.analysis.sheets.text import TextTable
+from piperig.analysis.sheets.names import AMOUNTS, Choice, Vocabulary
+from piperig.analysis.sheets.numbers import Ambiguous, Marks, marks_for, proven_marks, read_numbers, stopwatch
+from piperig.analysis.sheets.stated import amount_in_header, stated_for
 from piperig.analysis.sheets.times import Timeline
-from piperig.analysis.sheets.workbook import SIGNATURES, worksheets
 from piperig.errors import UserError
+from piperig.language import _
 from piperig.rig import Rig
+from piperig.rig.model import FLOWS
 
 MAX_POINTS = 100_000
-_AGREEMENT = 0.01  # between two columns of one quantity; rounding explains no more
+OF_THE_PIPE = ("bore", "length", "pipe")  # channels that say which pipe a row is of
+_SLOWEST = 3600.0  # seconds between a log's rows
 
 
 class Sheet:
-    """A table whose columns are understood. ``step`` is a log's seconds between rows, and None for points."""
+    """A table whose columns are understood. ``step`` is a log's seconds between rows, and None for points.
 
-    def __init__(self, table: Table, rig: Rig, choices: Sequence[Choice], notes: Notes) -> None:
+    ``log`` overrules the choice between the two.
+    """
+
+    def __init__(
+        self, table: Table, rig: Rig, choices: Sequence[Choice], notes: Notes, log: bool | None = None
+    ) -> None:
+        self.table = table = Cutout.of(table)
         self.name, self.done = table.name, 0.0
-        self._table, self._rig, self._notes, self._vocabulary = table, rig, notes, Vocabulary(rig)
-        top = next(table.blocks(), None)
-        if top is None or not top.columns:
+        self.label = self.name  # tells it from the other tables of its file
+        self.pipe_names: dict[float, str] = {}  # by their numbers in the channel "pipe"
+        self.left_out: dict[int, str] = {}  # by line, as an export says
+        self._rig, self._notes, self._vocabulary = rig, notes, Vocabulary(rig)
+        top = table.head
+        if not top.columns:
             raise NoTable(f"{self.name} is empty. Is it the right file, and was it saved?")
-        self.layout = find_layout(top, self.name, self._vocabulary, choices, notes)
+        around = (*table.stated, *amount_in_header(table, self._vocabulary, choices))
+        self.layout = find_layout(
+            top, self.name, self._vocabulary, choices, notes, [one.name for one in around]
+        )
+        names = {column.name for column in self.layout.quantities}
+        self.stated, self.used = stated_for(around, names, self.name, self._vocabulary, choices)
+        self.used |= self.layout.used
+        self.exported = table.logger == exports.LOGGER
         head = rows.without_totals(top.where(top.lines >= self.layout.first_line), self.name, Notes())
         in_sheet = set().union(*(proven_marks(head.column(c.index)) for c in self.layout.quantities))
         plain = re.compile(r"-?\d+[.,]\d+").fullmatch  # in other columns, 22.06.2026 proves nothing
@@ -44,32 +63,78 @@ class Sheet:
             else marks_for(head.column(column.index), in_sheet, table.delimiter)
             for column in self.layout.quantities
         }
-        self.timeline = Timeline(self.layout.times, head, self.name, notes)
+        names |= {one.name for one in self.stated}
+        self.complete = self._vocabulary.is_complete(names)
+        made = {"pulse_rate" if name == "pulses" else "flow" for name in names & {*AMOUNTS, "velocity"}}
+        self.quantities = frozenset(names - {*OF_THE_PIPE, *AMOUNTS, "velocity", "tare", "fill_time"} | made)
+        self.timeline = Timeline(self.layout.times, head, self.name, notes, table.began)
         self.timeline.settle_order(self._body())
         times = self.timeline.read(head)[0]
+        self.head_times = times
         times = times[np.isfinite(times)]
-        self.start = float(times.min()) if len(times) else np.nan
+        self.start = float(times.min()) if len(times) else np.nan if self.timeline.column else 0.0
         self.newest_first = len(times) > 1 and times[0] > times[-1] and bool((np.diff(times) <= 0).all())
         self.stamps = len(np.unique(times))
-        self.step = _log_step(times, self.timeline.elapsed, 60 if len(times) >= 300 else 59)
-        self.slow_step = _log_step(times, True, 3600)  # serves when it is merged with a faster log
-        self.quantities = frozenset(column.name for column in self.layout.quantities)
+        self.slow_step = pace.log_step(times, True, _SLOWEST)  # serves when it is merged with a faster log
+        self.step: float | None = None
+        self.step = self._step(head, times, log)
         self._explain_times()
 
-    def _explain_times(self) -> None:
-        column = self.timeline.column
-        if column and self.timeline.dated and not self.timeline.zoned:
-            self._notes.add(
-                f"{self.name}: times have no zone and are taken as UTC; to give one, add "
-                f"{column.option('UTC-6')} or the like"
+    def _step(self, head: Block, times: Floats, log: bool | None) -> float | None:
+        if log is None and self.exported:
+            log = quoted("duration_s") not in self.layout.headers
+        if log is not None:
+            step = pace.median_step(times) if self.timeline.column else self._rig.general.period
+            if log and not step and self.stamps > 2:
+                raise UserError(f"{self.name} cannot be a log: its times do not advance. Leave --log out.")
+            return step if log else None
+        if any(column.name == "fill_time" for column in self.layout.quantities):
+            return None
+        flow, loss = self._samples(head, (*FLOWS, "velocity")), self._samples(head, LOSSES)
+        if (
+            np.isnan(loss).all()
+            and len(taps := [t for t in self._vocabulary.taps if t in self.quantities]) > 1
+        ):
+            upstream, downstream = (self._samples(head, [tap]) for tap in (taps[0], taps[-1]))
+            loss = upstream if self._rig.free_surface else upstream - downstream
+        tolerance = self._rig.steady.tolerance
+        if step := pace.log_step(times, self.timeline.elapsed, 60 if len(times) >= 300 else 59):
+            return None if pace.steps_each_row(flow, loss, tolerance) else step
+        if not pace.holds_still(flow, tolerance):
+            return None
+        if not len(times) or self.stamps < 3:
+            raise UserError(
+                f"{self.name} has many rows at one flow, as a log has, but no time that advances. Add --log "
+                f"to average them, taking a row every {self._rig.general.period:g} s as rig.period says, or "
+                "--points if each row is a point."
             )
-        elif column and not self.timeline.dated:
-            result = "times count from 1970-01-01" if self.step else "the points have no time"
-            self._notes.add(f"{self.name}: {column} gives no date, so {result}")
+        return pace.log_step(times, False, _SLOWEST)
+
+    def _samples(self, head: Block, names: Sequence[str]) -> Floats:
+        """The first rows of the first of these quantities that the table has."""
+        first = head.where(np.arange(len(head)) < 2000)
+        for column in (c for name in names for c in self.layout.quantities if c.name == name and c.scale):
+            assert column.scale is not None
+            return column.scale.si(self._numbers(column, first)[0])
+        return np.full(len(first), np.nan)
+
+    def _explain_times(self) -> None:
+        if not (column := self.timeline.column):
+            return
+        blanks = {"sheet": self.name, "column": column.title, "option": column.option("UTC-6")}
+        if self.timeline.dated and not self.timeline.zoned:
+            self._notes.add(
+                _(
+                    "{sheet}: times have no zone and are taken as UTC; to give one, add {option} or the like",
+                    **blanks,
+                )
+            )
+        elif not self.timeline.dated:
+            self._notes.add(_("{sheet}: column {column} gives no date, so the points have no time", **blanks))
 
     def _body(self) -> Iterator[Block]:
         try:
-            for block in self._table.blocks():
+            for block in self.table.blocks():
                 yield block.where(block.lines >= self.layout.first_line)
         except OSError as error:
             raise UserError(f"Cannot read {self.name}: {error.strerror}.") from None
@@ -77,6 +142,8 @@ class Sheet:
     def parts(self) -> Iterator[tuple[Readings, Lines]]:
         """The rows in the file's order, with their line numbers."""
         self.timeline.rewind()
+        self._count, self._pipe = 0, self.table.title
+        self._derivation = Derivation(self.name, self._rig, self.stated, self._notes, bool(self.step))
         for block in self._body():
             readings, lines = self._read(rows.without_totals(block, self.name, self._notes))
             self.done = block.done
@@ -94,10 +161,13 @@ class Sheet:
                 )
         if not parts:
             raise UserError(f"{self.name} has a header but no readings. Is it the right file?")
-        readings = one_below_another([readings for readings, _ in parts], self._rig)
-        lines = np.concatenate([lines for _, lines in parts])
-        if rows.is_bare_total([channel.value for channel in readings.channels.values()]):
-            self._notes.add_lines(f"{self.name}: skipped the sum or mean of the rows above it", lines[-1:])
+        readings = one_below_another([part[0] for part in parts], self._rig)
+        lines = np.concatenate([part[1] for part in parts])
+        measured = [channel.value for name, channel in readings.channels.items() if name not in OF_THE_PIPE]
+        if not self.exported and rows.is_bare_total(measured):
+            self._notes.add_lines(
+                _("{sheet}: skipped the sum or mean of the rows above it", sheet=self.name), lines[-1:]
+            )
             readings, lines = readings[:-1], lines[:-1]
         if not self.timeline.dated:
             readings = replace(readings, time=np.full(len(readings), np.nan))
@@ -105,57 +175,101 @@ class Sheet:
 
     def _read(self, block: Block) -> tuple[Readings, Lines]:
         read = {column: self._numbers(column, block) for column in self.layout.quantities}
-        keep = np.any([np.isfinite(values) for values, _ in read.values()], axis=0)
-        if self.step and self._table.delimiter:
+        own = [c for c in read if c.name not in HELD or (self.step and c.name not in OF_THE_PIPE)] or list(
+            read
+        )
+        keep = np.any([np.isfinite(read[column][0]) for column in own], axis=0)
+        if self.step and self.table.delimiter:
             broken = keep & rows.broken_lines(block, self.layout)
             self._notes.add_lines(
-                f"{self.name}: skipped lines cut short or run together", block.lines[broken]
+                _("{sheet}: skipped lines cut short or run together", sheet=self.name), block.lines[broken]
             )
             if broken.any():
                 return self._read(block.where(~broken))
-        rows.check_widths(block, self.layout, self.name, self._table.delimiter, keep)
+        rows.check_widths(block, self.layout, self.name, self.table.delimiter, keep)
         self._explain_skipped(
-            block.where(~keep), np.any([wrong for _, wrong in read.values()], axis=0)[~keep]
+            block.where(~keep), np.any([wrong for _values, wrong in read.values()], axis=0)[~keep]
         )
-        for column, (_, wrong) in read.items():
-            self._unreadable(block, wrong & keep, column, "a number", "write a dash if there is no reading")
+        for column, (_values, wrong) in read.items():
+            self._unreadable(block, wrong & keep, column)
         time, wrong = self.timeline.read(block)
         if self.timeline.column:
-            cure = "write all dates in one order, such as 2026-06-22 14:30:00"
-            self._unreadable(block, wrong & keep, self.timeline.column, "a date or time", cure)
+            self._unreadable(block, wrong & keep, self.timeline.column)
+        elif self.step:
+            time = (self._count + np.cumsum(keep) - 1.0) * self.step
+            self._count += int(keep.sum())
         if self.step:
             self._notes.add_lines(
-                f"{self.name}: skipped rows without a time", block.lines[keep & np.isnan(time)]
+                _("{sheet}: skipped rows without a time", sheet=self.name), block.lines[keep & np.isnan(time)]
             )
             keep &= np.isfinite(time)
-        lines = block.lines[keep]
-        channels = self._channels({column: values[keep] for column, (values, _) in read.items()}, lines)
+        values = {c: self._derivation.in_si(c, numbers, block.lines) for c, (numbers, _wrong) in read.items()}
+        if not self.exported:
+            values = self._derivation.held(values, time, block.lines, keep)
+        values, time, lines = {c: each[keep] for c, each in values.items()}, time[keep], block.lines[keep]
+        if self.exported:
+            channels = {c.name: Channel.of(c.unit.kind, each) for c, each in values.items() if c.unit}
+        else:
+            channels = self._derivation.channels(values, time, lines)
+        if self.layout.pipe or self._pipe:
+            channels["pipe"] = Channel.of("label", self._pipes(block)[keep])
         duration = np.full(len(lines), self.step or np.nan)
-        return Readings(time[keep], duration, channels, np.zeros(len(lines), np.uint32)), lines
+        readings = Readings(time, duration, channels, np.zeros(len(lines), np.uint32))
+        if self.exported:
+            block, headers = block.where(keep), self.layout.heading[0]
+            self.left_out |= exports.reasons_in(block, headers)
+            readings = exports.as_read(readings, block, headers, self._rig)
+        return readings, lines
+
+    def _pipes(self, block: Block) -> Floats:
+        """A number for the name of each row's pipe, which may be written once."""
+        cells = block.column(self.layout.pipe.index) if self.layout.pipe else [""] * len(block)
+        numbers: dict[str, float] = {}
+        found = []
+        for cell in cells:
+            self._pipe = cell or self._pipe
+            if self._pipe not in numbers:
+                name = " ".join(self._pipe.split()).lstrip("'")[:80]
+                numbers[self._pipe] = float(zlib.crc32(name.casefold().encode(errors="replace")))
+                self.pipe_names.setdefault(numbers[self._pipe], name)
+            found.append(numbers[self._pipe])
+        return np.array(found)
 
     def _numbers(self, column: Column, block: Block) -> tuple[Floats, Mask]:
         cells = block.column(column.index)
         try:
-            return read_numbers(cells, self._marks[column], column.unit)
+            values, wrong = read_numbers(cells, self._marks[column], column.unit)
         except Ambiguous as doubt:
             raise UserError(
                 f"{self.name}, line {block.lines[doubt.row]}, {column}: in {quoted(cells[doubt.row])} the "
                 "mark may be a decimal one or group thousands. Write the numbers alike, or add "
                 f"{column.option(column.unit_text + ', decimal comma')} or the same with decimal point."
             ) from None
+        if column.name == "fill_time" and wrong.any():
+            values = np.where(wrong, stopwatch(cells) / (column.unit.scale if column.unit else 1.0), values)
+            wrong &= np.isnan(values)
+        return values, wrong
 
-    def _unreadable(self, block: Block, wrong: Mask, column: Column, what: str, cure: str) -> None:
+    def _unreadable(self, block: Block, wrong: Mask, column: Column) -> None:
         """A slip of the hand must be mended, but one garbled line must not cost a two-month log."""
-        if wrong.any() and (not self.step or (what != "a number" and wrong.mean() > 0.5)):
+        is_time = column in self.layout.times
+        if wrong.any() and (not self.step or (is_time and wrong.mean() > 0.5)):
             row = int(np.argmax(wrong))
-            times = self.layout.times if column in self.layout.times else [column]
-            cell = " ".join(block.column(each.index)[row] for each in times)
+            cell = " ".join(block.column(c.index)[row] for c in (self.layout.times if is_time else [column]))
             raise UserError(
-                f"{self.name}, line {block.lines[row]}, {column}: {quoted(cell)} is not {what}. "
-                f"Correct it, or {cure}."
+                f"{self.name}, line {block.lines[row]}, {column}: {quoted(cell)} is not "
+                + (
+                    "a date or time. Correct it, or write all dates in one order, as in 2026-06-22 14:30:00."
+                    if is_time
+                    else "a number. Correct it, or write a dash if there is no reading."
+                )
             )
+        blanks = {"sheet": self.name, "column": column.title}
         self._notes.add_lines(
-            f"{self.name}: left out cells of {column} that are not {what}", block.lines[wrong]
+            _("{sheet}: left out cells of column {column} that are not a date or time", **blanks)
+            if is_time
+            else _("{sheet}: left out cells of column {column} that are not a number", **blanks),
+            block.lines[wrong],
         )
 
     def _explain_skipped(self, block: Block, has_text: Mask) -> None:
@@ -166,79 +280,6 @@ class Sheet:
                 rows.check_not_a_new_header(row, block.lines[index], self.layout, self.name, names)
         filled = np.array([bool("".join(row).strip()) for row in zip(*block.columns, strict=True)] or False)
         filled = np.broadcast_to(filled, len(block))
-        self._notes.add_lines(f"{self.name}: skipped rows without a reading", block.lines[filled])
-
-    def _channels(self, values: dict[Column, Floats], lines: Lines) -> dict[str, Channel]:
-        channels: dict[str, Channel] = {}
-        sources: dict[str, Column] = {}
-        for column in sorted(values, key=lambda column: column.name != "temperature"):
-            assert column.unit is not None
-            channel = Channel.of(column.unit.kind, values[column] * column.unit.scale + column.unit.offset)
-            if first := channels.get(column.name):
-                if channel.kind != first.kind and np.isfinite(first.value).all():
-                    self._notes.add(
-                        f"{self.name}: {column} is not used; {sources[column.name]} has every row"
-                    )
-                    continue
-                second = as_kind(channel, first.kind, self._rig, channels.get("temperature")).value
-                differ = np.abs(second - first.value) > _AGREEMENT * np.abs(first.value)
-                if differ.any():
-                    raise UserError(
-                        f"{self.name}, line {lines[np.argmax(differ)]}: {sources[column.name]} and {column} "
-                        f"both give {column.name}, and they differ. Correct one, or leave one out, as in "
-                        f'--column "{column.index + 1}=ignore".'
-                    )
-                channel = Channel.of(first.kind, np.where(np.isnan(first.value), second, first.value))
-            channels[column.name] = channel
-            sources.setdefault(column.name, column)
-        return channels
-
-
-def _log_step(times: Floats, elapsed: bool, longest: float) -> float | None:
-    stamps = times[np.diff(times, prepend=np.nan) != 0]
-    if len(stamps) < 3:
-        return None
-    steps = np.diff(stamps)
-    step = abs(float(np.median(steps)))
-    # A few uneven seconds are the times that a tank took to fill, not a clock.
-    if elapsed and len(times) < 50 and (np.abs(steps - step) > 0.1 * step).mean() > 0.2:
-        return None
-    if not 0 < step <= longest or np.abs(np.sign(steps).mean()) < 0.5:
-        return None
-    if len(times) > 1.5 * len(stamps):  # stamps coarser than the rate; the first and last may be partial
-        step /= float(np.unique(times, return_counts=True)[1][1:-1].mean()) if len(set(stamps)) > 2 else 1
-    return float(f"{step:.4g}")
-
-
-def open_sheet(file: str | Path, rig: Rig, choices: Sequence[Choice], notes: Notes) -> Sheet:
-    """A text file, a workbook's only table, or the worksheet of "book.xlsx#Name"."""
-    path, title = Path(file), ""
-    try:
-        for at in (at for at, letter in enumerate(str(file)) if letter == "#" and not Path(file).exists()):
-            if Path(str(file)[:at]).is_file():
-                path, title = Path(str(file)[:at]), str(file)[at + 1 :]
-        if path.exists() and not path.is_file():
-            raise UserError(f"{file} is not a file. Give the sheet's own file.")
-        with path.open("rb") as stream:
-            if stream.read(4) not in SIGNATURES:
-                return Sheet(TextTable(path, str(path)), rig, choices, notes)
-    except OSError as error:
-        raise UserError(f"Cannot read {file}: {error.strerror}. Check its name and folder.") from None
-    tables = worksheets(path, str(path))
-    titles = ", ".join(quoted(table.title) for table in tables)
-    if title:
-        tables = [table for table in tables if table.title.casefold() == title.casefold()]
-    elif len(tables) > 1:
-        tables = [table for table in tables if _has_readings(table, rig, choices)] or tables[:1]
-        notes.add(f"{path}: of the worksheets {titles}, only {quoted(tables[0].title)} is read")
-    if len(tables) != 1:
-        raise UserError(f'{path} has the worksheets {titles}. Name each one to be read, as in "{path}#NAME".')
-    return Sheet(tables[0], rig, choices, notes)
-
-
-def _has_readings(table: Table, rig: Rig, choices: Sequence[Choice]) -> bool:
-    try:
-        Sheet(table, rig, choices, Notes())
-    except UserError as error:
-        return not isinstance(error, NoTable)
-    return True
+        self._notes.add_lines(
+            _("{sheet}: skipped rows without a reading", sheet=self.name), block.lines[filled]
+        )

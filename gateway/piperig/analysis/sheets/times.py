@@ -3,7 +3,7 @@
 import re
 import zoneinfo
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 from piperig.analysis.results import Floats
 from piperig.analysis.sheets.cells import Block, Notes, quoted
 from piperig.analysis.sheets.layout import Column
-from piperig.analysis.sheets.numbers import Marks, read_numbers
+from piperig.analysis.sheets.local_clock import LocalClock, offsets_at
+from piperig.analysis.sheets.numbers import loosely, stopwatch
 from piperig.errors import UserError
+from piperig.language import _
 from piperig.rig.units import parse_unit
+from piperig.times import current_zone
 from piperig.times.stamps import cut
 
-DAY = 86400.0
+HOUR, DAY = 3600.0, 86400.0
 _SPREADSHEET_1970 = 25569  # the day number that spreadsheets give to 1 January 1970
 _UNIX_2001 = 1e9  # no test lasts 31 years, so a larger count of seconds is Unix time
 
@@ -24,39 +27,54 @@ _UNIX_2001 = 1e9  # no test lasts 31 years, so a larger count of seconds is Unix
 class Timeline:
     """One pass over the times of a sheet. It remembers midnight and the clocks going back between blocks."""
 
-    def __init__(self, columns: Sequence[Column], head: Block, sheet: str, notes: Notes) -> None:
+    def __init__(
+        self, columns: Sequence[Column], head: Block, sheet: str, notes: Notes, began: str = ""
+    ) -> None:
+        """``began`` is the date and time from which a column of seconds counts."""
         self._sheet, self._notes = sheet, notes
         self._zone: tzinfo | None = None
         self._month_first: bool | None = None
         self._stamps: list[Column] = []
         self._count: tuple[Column, float, float] | None = None  # a column of numbers, its scale and its zero
         self.dated = self.zoned = False
-        has_clock = False
+        has_clock = self._minutes = False
         for column in sorted(columns, key=lambda column: not column.chosen):
             scale = self._read_unit(column)
             fields = cut(head.column(column.index)[:500])
-            numbers = _numbers(head.column(column.index)[:500])
+            numbers = loosely(head.column(column.index)[:500])
             numbers = numbers[np.isfinite(numbers)]
             date, clock = bool((fields["year"] > 1900).any()), bool(np.isfinite(fields["clock"]).any())
-            if (date and not self.dated) or (clock and not has_clock):
+            if not (self._count or has_clock) and _in_minutes(column, head.column(column.index)[:500]):
+                self._count, self._minutes = (column, 1.0, 0.0), True
+            elif (date and not self.dated) or (clock and not has_clock):
                 self._stamps.append(column)
                 self.dated, has_clock = self.dated or date, has_clock or clock
                 self.zoned |= bool(np.isfinite(fields["offset"]).any())
             elif len(numbers) and not (date or clock or self._count or (has_clock and self.dated)):
                 self._take_numbers(column, scale, float(np.median(numbers)))
             else:
-                notes.add(f"{sheet}: {column} is not used for the time")
+                self._unused(column)
         if self._count and not self._count[2] and has_clock:
-            notes.add(f"{sheet}: {self._count[0]} is not used for the time")
-            self._count = None
+            self._unused(self._count[0])
+            self._count, self._minutes = None, False
         self.elapsed = self._count is not None and not self._count[2] and not self.zoned
-        self.zoned |= self._zone is not None
+        start = cut([began])
+        self._began = float((_midnights(start, False) + start["clock"])[0]) if self.elapsed else np.nan
+        self.dated |= bool(np.isfinite(self._began))
+        self._zone = self._zone or (None if current_zone() is UTC else current_zone())
+        self.zoned |= self._zone is not None and (self.dated or self._zone is not current_zone())
         self.column = self._stamps[0] if self._stamps else self._count[0] if self._count else None
         self.rewind()
 
     def rewind(self) -> None:
         self._last_date = self._last_clock = np.nan
-        self._midnights, self._latest, self._stepped_back = 0.0, -np.inf, -np.inf
+        self._turns = 0.0
+        self._clocks = LocalClock(self._zone or UTC, self._sheet, self.column)
+
+    def _unused(self, column: Column) -> None:
+        self._notes.add(
+            _("{sheet}: column {column} is not used for the time", sheet=self._sheet, column=column.title)
+        )
 
     def _take_numbers(self, column: Column, scale: float | None, typical: float) -> None:
         if scale is not None:
@@ -68,7 +86,7 @@ class Timeline:
         ):
             self._count, self.dated = (column, DAY, -_SPREADSHEET_1970 * DAY), True
         elif column.name == "date":
-            self._notes.add(f"{self._sheet}: {column} holds no dates and is not used")
+            self._unused(column)
         else:
             raise UserError(
                 f"{self._sheet}: no unit is given for {column}. Give it as in {column.option('s')}, or "
@@ -90,7 +108,7 @@ class Timeline:
                 try:
                     scale = parse_unit(word, "time", usual_only=True).scale
                 except ValueError:
-                    if column.chosen and not re.match("(hh?|yy+|aa+)[-/:]", word, re.I):
+                    if column.chosen and not re.match("(hh?|mm|min|yy+|aa+)[-/:]", word, re.I):
                         raise UserError(
                             f"{self._sheet}, {column}: {quoted(word)} is not a unit of time, a zone or an "
                             "order of dates. Write it as s, UTC-6, America/Bogota, day-first or month-first."
@@ -115,13 +133,16 @@ class Timeline:
                 return
             if (known[1] > 12).any() or (midnight & (first == 0) & (second == 1)).any():
                 self._month_first = True
-                self._notes.add(f"{self._sheet}: the dates show that the month comes first")
+                self._notes.add(_("{sheet}: the dates show that the month comes first", sheet=self._sheet))
                 return
             before = known[:, -1:]
         if np.isfinite(before[0, 0]):
             self._notes.add(
-                f"{self._sheet}: dates are read day first; if the month comes first, add "
-                f"{self._stamps[0].option('month-first')}"
+                _(
+                    "{sheet}: dates are read day first; if the month comes first, add {option}",
+                    sheet=self._sheet,
+                    option=self._stamps[0].option("month-first"),
+                )
             )
 
     def _fields(self, block: Block) -> dict[str, Floats]:
@@ -140,9 +161,12 @@ class Timeline:
         clock = np.where(np.isinf(fields["clock"]), np.nan, fields["clock"])
         if self._count:
             column, scale, zero = self._count
-            time = _numbers(block.column(column.index)) * scale + zero
+            cells = block.column(column.index)
+            time = self._unwound(stopwatch(cells), HOUR) if self._minutes else loosely(cells) * scale + zero
             if zero:
                 time = np.where(np.isnan(clock), np.round(time, 3), time // DAY * DAY + clock)
+            elif np.isfinite(self._began):
+                time += self._began
             elif self.elapsed and self.dated:
                 time += self._first_date(fields)
         elif self.dated:
@@ -152,9 +176,14 @@ class Timeline:
                 written = np.array([bool(c.strip("-–— ")) for c in block.column(self._stamps[1].index)])
                 time[written & np.isnan(clock)] = np.nan
         else:
-            time = self._over_midnight(clock)
-        if self.dated and not (self._count and not self._count[2]):
-            time -= np.where(np.isnan(fields["offset"]), self._zone_offsets(time), fields["offset"])
+            time = self._unwound(clock, DAY)
+        if self.dated and self.elapsed:  # a count of seconds runs on when the clocks change
+            time -= offsets_at(np.array([np.fmax(self._began, self._last_date)]), self._zone or UTC)[0]
+        elif self.dated and not (self._count and not self._count[2]):
+            local = np.isnan(fields["offset"])
+            time -= np.where(
+                local, self._clocks.offsets(np.where(local, time, np.nan), block.lines), fields["offset"]
+            )
         wrong = np.isnan(time)
         cells = block.column(self.column.index)
         wrong[wrong] = [any(map(str.isdigit, cells[row])) for row in np.flatnonzero(wrong).tolist()]
@@ -177,37 +206,21 @@ class Timeline:
         self._last_date = dates[-1]
         return np.asarray(dates[1:])
 
-    def _over_midnight(self, clock: Floats) -> Floats:
+    def _unwound(self, clock: Floats, turn: float) -> Floats:
+        """A clock that starts again at midnight, or on the hour, as one that runs on."""
         rows = np.isfinite(clock)
         if rows.any():
-            days = self._midnights + np.cumsum(np.diff(clock[rows], prepend=self._last_clock) < -DAY / 2)
-            self._last_clock, self._midnights = clock[rows][-1], days[-1]
-            clock[rows] += days * DAY
+            turns = self._turns + np.cumsum(np.diff(clock[rows], prepend=self._last_clock) < -turn / 2)
+            self._last_clock, self._turns = clock[rows][-1], turns[-1]
+            clock[rows] += turns * turn
         return clock
 
-    def _zone_offsets(self, local: Floats) -> Floats:
-        offsets, rows = np.zeros(len(local)), np.isfinite(local)
-        if self._zone is None or not rows.any():
-            return offsets
-        quarters, quarter = np.unique(local[rows] // 900, return_inverse=True)
-        moments = [datetime(1970, 1, 1, tzinfo=self._zone) + timedelta(seconds=q * 900) for q in quarters]
-        summer, winter = (
-            np.array([(m.replace(fold=fold).utcoffset() or timedelta()).total_seconds() for m in moments])
-            for fold in (0, 1)
-        )
-        # When the clocks go back an hour comes twice: it is the second time from the step back onwards.
-        times, twice = local[rows], (summer > winter)[quarter]
-        latest = np.maximum.accumulate(np.append(self._latest, times))
-        back = np.where(twice & (times < latest[:-1]) & (times > latest[:-1] - 3600), times, -np.inf)
-        stepped = np.maximum.accumulate(np.append(self._stepped_back, back))
-        self._latest, self._stepped_back = latest[-1], stepped[-1]
-        offsets[rows] = np.where(twice & (times < stepped[1:] + 3600), winter[quarter], summer[quarter])
-        return offsets
 
-
-def _numbers(cells: list[str]) -> Floats:
-    mark = "," if any("," in cell for cell in cells[:500]) else "."
-    return read_numbers(cells, Marks(mark, "." if mark == "," else ","), None)[0]
+def _in_minutes(column: Column, cells: list[str]) -> bool:
+    """Excel saves a time with fractions of a second as 25:00.5, without its hour."""
+    said = re.search(r"\b(?:mm?|min):s", column.unit_text, re.I)
+    written = re.compile(r"\s*\d+:\d\d(?:[.,]\d+)?\s*" if said else r"\s*\d+:\d\d[.,]\d+\s*")
+    return sum(written.fullmatch(cell) is not None for cell in cells) * 2 > sum(map(bool, cells))
 
 
 def _midnights(fields: dict[str, Floats], month_first: bool) -> Floats:

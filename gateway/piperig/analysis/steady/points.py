@@ -22,6 +22,7 @@ from piperig.analysis.results import (
     quantile,
     tap_heads,
 )
+from piperig.analysis.results.dropouts import without_dropouts
 from piperig.analysis.steady.averages import Average, Mean, average, combine
 from piperig.analysis.steady.lag import Lag, lag_channels, meter_response
 from piperig.analysis.steady.plateaus import find_plateaus
@@ -175,7 +176,7 @@ def _windows(
 
 def _search(window: Readings, start: int, end: int, continued: float | None, rig: Rig) -> Searched:
     """``continued`` is the ``running_since`` of the window before."""
-    rows = replace(window, duration=_durations(window, rig))
+    rows = without_dropouts(replace(window, duration=_durations(window, rig)), rig)
     parts, running_since, response = [], None, meter_response(rows, rig)
     signals, averaged = _signals(rows, rig), rows.flags & np.uint32(Flag.AVERAGED) != 0
     for first, last in find_plateaus(rows.time, rows.duration, signals, rig.steady.duration, averaged):

@@ -1,5 +1,7 @@
 """What a study holds, and the choices of method behind it."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -46,6 +48,9 @@ class Study:
     doubtful_reaches: frozenset[str] = frozenset()  # the names of those that a finding touches
     test: Test | None = None  # None for sheets
     exclusions: tuple[Exclusion, ...] = ()  # the journal's, in the study's stretch of time
+    # Where a sheet holds several pipes, this study has all their points and no fit. Each pipe has its own.
+    pipes: Mapping[str, "Study"] = field(default_factory=dict)
+    pipe_of: tuple[str, ...] = ()  # by point
 
     @property
     def setup(self) -> Setup:
@@ -87,7 +92,12 @@ class Study:
     def rows(self) -> list[dict[str, Any]]:
         """The points as `Results.rows` gives them, with four more fields. ``point`` counts from 1."""
         lines = zip(self.points.rows(), self.doubts_by_point(), self.left_out, self.places, strict=True)
-        return [
+        rows = [
             {"point": number, **row, "in_doubt": doubts, "left_out": left_out, "source": source}
             for number, (row, doubts, left_out, source) in enumerate(lines, 1)
         ]
+        counts = Counter[str]()
+        for row, pipe in zip(rows, self.pipe_of, strict=False):  # as its own study's warnings number it
+            counts[pipe] += 1
+            row |= {"point": counts[pipe], "pipe": pipe}
+        return rows

@@ -22,7 +22,8 @@ from piperig.times import clock_time, zone_name
 Look = tuple[str, Shown, str, str]  # a test's label, its points, its colour and its symbol
 
 
-def comparison_html(comparison: Comparison) -> str:
+def comparison_html(comparison: Comparison, *more: Html) -> str:
+    """``more`` are sections to end it with."""
     studies = comparison.studies
     looks = list(_looks(comparison))
     charts = [chart for chart in (_moody(looks), _manning(looks), _intervals(looks)) if chart]
@@ -46,6 +47,7 @@ def comparison_html(comparison: Comparison) -> str:
         section(_("Read before publishing"), bullets(warnings_of(comparison)), class_="warnings"),
         charts_section(charts),
         _circumstances(comparison),
+        *more,
     )
 
 

@@ -60,7 +60,7 @@ def study_sheets(
 ) -> Sheets:
     """Give the journal, and the range of time that was asked for, if the study is of one."""
     name = study.setup.test or study.rig.name
-    sheets = _analysis({name: study}, [])
+    sheets = _analysis(dict(study.pipes) or {name: study}, _of_the_sheet(study))
     if journal:
         test = journal.tests.named(name)
         sheets |= _record(journal, [test], *test.within(start_ms, end_ms))
@@ -71,6 +71,12 @@ def study_sheets(
     choices |= {"--section": method.section, "--control": method.control} if study.rig.free_surface else {}
     sheets[_("Settings")] = Table(settings.columns, [*_keyed(name, choices), *settings.rows])
     return sheets
+
+
+def _of_the_sheet(study: Study) -> list[Row]:
+    """What is said of a sheet of several pipes, which their own fits lack."""
+    own = {f"{name}: {each}" for name, pipe in study.pipes.items() for each in (*pipe.warnings, *pipe.notes)}
+    return [row for row in _findings(fit_object(study)) if row["message"] not in own] if study.pipes else []
 
 
 def _overlaps(start_ms: int | None, end_ms: int | None) -> bool:
@@ -140,7 +146,8 @@ def _table(rows: list[Row], first: Sequence[str] = ()) -> Table:
 
 def _single_values(fit: Row) -> Row:
     apart = ("n_trend", "residuals", "missing_tolerances", "findings", "warnings", "notes", *_PARTS_OF_FIT)
-    return {key: value for key, value in fit.items() if key not in (*apart, "full_pipe")}
+    apart += ("pipes", "full_pipe")
+    return {key: value for key, value in fit.items() if key not in apart and not isinstance(value, dict)}
 
 
 def _findings(fit: Row) -> Iterator[Row]:
