@@ -13,6 +13,7 @@ import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from piperig.language import _, current_language, speaking
 from piperig.rig.servers import Mqtt, tls_context
 
 log = logging.getLogger(__name__)
@@ -32,10 +33,10 @@ def make_client(settings: Mqtt) -> paho.Client:
 
 def connection_problem(error: BaseException | None) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its certificate was not accepted ({error.verify_message}); check ca_file and the host's name"
+        return _("its certificate was not accepted ({reason}); check ca_file and the host's name", reason=error.verify_message)
     if isinstance(error, ssl.SSLError | ConnectionResetError):
-        return "it does not speak TLS there; check the url's scheme and port"
-    return "its name is not known" if isinstance(error, socket.gaierror) else "nothing answers there"
+        return _("it does not speak TLS there; check the url's scheme and port")
+    return _("its name is not known") if isinstance(error, socket.gaierror) else _("nothing answers there")
 
 
 class BrokerLink:
@@ -47,15 +48,16 @@ class BrokerLink:
     def __init__(self, settings: Mqtt, listeners: dict[str, Listener], quiet: bool = False) -> None:
         self.ready = threading.Event()
         self.first_try = threading.Event()  # set once it has connected, or failed to
-        self.problem = "not connected yet"
+        self.problem = _("not connected yet")
         self._settings, self._topics = settings, list[str]()
-        self._quiet = quiet
+        self._quiet, self._login_refused = quiet, False
+        self._language = current_language()  # paho's thread does not inherit it
         self._client = client = make_client(settings)
         client.reconnect_delay_set(1, 4)
         client.on_socket_open = self._on_socket_open
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
-        client.on_connect_fail = lambda *_: self._lost(connection_problem(sys.exception()))
+        client.on_connect_fail = self._on_connect_fail
         client.on_disconnect = self._on_disconnect
         self.listen(listeners)
 
@@ -85,17 +87,24 @@ class BrokerLink:
     def _on_socket_open(self, _client: paho.Client, _data: Any, sock: Any) -> None:
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    def _on_connect(self, client: paho.Client, _data: Any, _flags: Any, reason: ReasonCode, _: Any) -> None:
+    def _on_connect(self, client: paho.Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any) -> None:
         if reason.is_failure:
-            self._lost(f"it refused the login ({reason}); check username and password under [mqtt]")
+            with speaking(self._language):
+                self._lost(_("it refused the login ({reason}); check username and password under [mqtt]", reason=reason))
+            self._login_refused = True
         else:
             client.subscribe([(topic, 0) for topic in self._topics])
 
-    def _on_disconnect(self, *_: Any) -> None:
-        if self.ready.is_set():
-            self._lost("the connection was lost")
-        elif "login" not in self.problem:
-            self._lost("it hangs up at once; check the url's scheme and port")
+    def _on_connect_fail(self, *_given: Any) -> None:
+        with speaking(self._language):
+            self._lost(connection_problem(sys.exception()))
+
+    def _on_disconnect(self, *_given: Any) -> None:
+        with speaking(self._language):
+            if self.ready.is_set():
+                self._lost(_("the connection was lost"))
+            elif not self._login_refused:
+                self._lost(_("it hangs up at once; check the url's scheme and port"))
 
     def _on_subscribe(
         self, _client: paho.Client, _data: Any, _id: int, reasons: list[ReasonCode], _: Any
@@ -112,7 +121,7 @@ class BrokerLink:
         self.ready.clear()
         if problem != self.problem and not self._quiet:
             log.warning("Broker at %s: %s. Trying again.", self._settings.url, problem)
-        self.problem = problem
+        self.problem, self._login_refused = problem, False
         self.first_try.set()
 
 

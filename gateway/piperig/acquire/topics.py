@@ -5,6 +5,7 @@ import math
 import re
 from collections import deque
 
+from piperig.language import _
 from piperig.acquire.inbox import Arrival
 from piperig.acquire.recorder import Recorder
 from piperig.rig.topic import Topic
@@ -19,27 +20,27 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 def number_in(payload: bytes, field: str | None) -> float:
     """Raises `ValueError`, in words for people that do not change while the cause is the same."""
     if len(payload) > MAX_BYTES:
-        raise ValueError(f"its messages are over {MAX_BYTES} bytes")
+        raise ValueError(_("its messages are over {most} bytes", most=MAX_BYTES))
     text = payload.decode("utf-8-sig", "replace").strip(" \t\r\n\0")
     value: object = text.strip('"')
     if field:
         try:
             value = _look_up(json.loads(text, parse_int=float), field)
         except (ValueError, RecursionError):
-            raise ValueError("its messages are not JSON; for a bare number, leave field out") from None
+            raise ValueError(_("its messages are not JSON; for a bare number, leave field out")) from None
     elif text.startswith(("{", "[")):
-        raise ValueError('its messages are JSON; say where the number is, as in field = "pressure"')
+        raise ValueError(_('its messages are JSON; say where the number is, as in field = "pressure"'))
     if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
         value = float(value)
     if not isinstance(value, float) or not math.isfinite(value):
-        raise ValueError(f"its messages have no number at {field}" if field else "it sends no plain number")
+        raise ValueError(_("its messages have no number at {field}", field=field) if field else _("it sends no plain number"))
     return value
 
 
 def _look_up(document: object, path: str) -> object:
     if isinstance(document, dict) and path in document:  # a key may hold dots itself
         return document[path]
-    step, _, rest = path.partition(".")
+    step, _dot, rest = path.partition(".")
     if isinstance(document, list) and step.isdecimal() and int(step) < len(document):
         return _look_up(document[int(step)], rest) if rest else document[int(step)]
     return _look_up(document.get(step), rest) if isinstance(document, dict) and rest else None
@@ -87,7 +88,7 @@ class TopicChannel:
             middle_s = end_s - recorder.period_s / 2
             stale = middle_s - self._latest_s > self._hold_s
             if stale:
-                self._latest, self.problem = None, "nothing is published there"
+                self._latest, self.problem = None, _("nothing is published there")
             if not self._sampled:
                 recorder.add(middle_s, self._latest, frames.NO_REPLY if self._latest is None else 0)
             self._sampled = False

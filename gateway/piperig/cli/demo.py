@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from piperig.cli.localised import LangOption, TimezoneOption
 from piperig.cli.rehearsal import (
     CellOffsetOption,
     FaultOption,
@@ -42,6 +43,8 @@ def demo(
     rest: RestOption = None,
     roughness: RoughnessOption = None,
     cell_offset: CellOffsetOption = None,
+    lang: LangOption = None,
+    timezone: TimezoneOption = None,
 ) -> None:
     """Run the whole stack with an emulated rig. Needs no broker, database or hardware."""
     list_faults_if_asked(fault)
@@ -53,8 +56,10 @@ def demo(
 
     from piperig.cli.demo_plan import plan_replay, plan_tour
     from piperig.cli.demo_run import run_demo
+    from piperig.library.locale import made_local
     from piperig.rig import load_rig
 
-    loaded, rehearsal = load_rig(rig), Rehearsal(flow, tuple(fault or ()), rest, roughness, cell_offset)
+    loaded = made_local(load_rig(rig), lang, timezone)
+    rehearsal = Rehearsal(flow, tuple(fault or ()), rest, roughness, cell_offset)
     plan = plan_replay(loaded, replay, rehearsal) if replay else plan_tour(loaded, rehearsal)
     run_demo(plan, data, speed or plan.speed, seconds, port)

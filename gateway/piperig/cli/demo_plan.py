@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from piperig.emulator.pump import HandPump
 from piperig.analysis.results import compute
 from piperig.analysis.sheets import read_sheet
 from piperig.cli.rehearsal import Rehearsal
@@ -13,7 +14,7 @@ from piperig.emulator.faults import KINDS, story
 from piperig.emulator.outfit import with_instruments
 from piperig.emulator.pipe import Pipe
 from piperig.emulator.replay import REPLAY_FLAWS, Replay, Row, row_truth
-from piperig.emulator.scenario import Experiment, Flaws, Scenario
+from piperig.emulator.scenario import Flaws, Scenario
 from piperig.emulator.schedule import (
     VALVE_SECONDS,
     Schedule,
@@ -49,13 +50,12 @@ def plan_tour(rig: Rig, rehearsal: Rehearsal = _NOTHING) -> Plan:
     flows, hold = rising_flows(rig), max(plateau_seconds(rig), HOLD_SECONDS)
     speed, flaws = len(flows) * (hold + VALVE_SECONDS) / RISE_SECONDS, rehearsal.flaws(rig, Flaws())
     if held is None:
-        schedule, low, high = tour(rig, hold), flows[0] * 1000, flows[-1] * 1000
+        low, high = flows[0] * 1000, flows[-1] * 1000
         opening = f"The flow steps from {low:.3g} to {high:.3g} L/s and back, again and again."
     else:
-        schedule = Schedule.constant(held)
         opening = f"The flow holds at {held * 1000:.3g} L/s." if held else "The water rests."
-    experiment = Experiment(rig, schedule, faults=flaws.faults)
-    return Plan(rig, experiment, flaws, speed, None, (opening, *map(story, flaws.faults)))
+    pump = HandPump(rig, lambda laid: tour(laid, hold) if held is None else Schedule.constant(held), flaws.faults)
+    return Plan(rig, pump, flaws, speed, None, (opening, *map(story, flaws.faults)))
 
 
 def plan_replay(rig: Rig, sheet: Path, rehearsal: Rehearsal = _NOTHING) -> Plan:

@@ -11,10 +11,12 @@ from pathlib import Path
 
 import typer
 
+from piperig.emulator.pump import HandPump
+from piperig.times import in_zone
 from piperig.analysis.results import Results
 from piperig.analysis.steady import steady_points
 from piperig.cli.demo_plan import Plan
-from piperig.cli.live_table import KEY, LiveTable
+from piperig.cli.live_table import LiveTable, key
 from piperig.emulator.lockstep import PATIENCE, VirtualClock
 from piperig.emulator.virtual_lab import VirtualLab
 from piperig.errors import UserError
@@ -29,7 +31,8 @@ _GLANCE_S = 0.05
 def run_demo(
     plan: Plan, data: Path | None, speed: float | None, seconds: float | None, port: int | None
 ) -> None:
-    with stop_on_signal() as stopping, contextlib.ExitStack() as stack:
+    pump = plan.scenario if isinstance(plan.scenario, HandPump) else None
+    with stop_on_signal() as stopping, in_zone(plan.rig.general.timezone), contextlib.ExitStack() as stack:
         page_port = _page_port(plan.rig, port)
         folder = data or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="piperig-demo-")))
         start = _start_time(plan.rig, folder)
@@ -37,16 +40,17 @@ def run_demo(
         fresh: queue.SimpleQueue[Results] = queue.SimpleQueue()
         with (
             VirtualLab(plan.rig, plan.scenario, plan.flaws, clock, page_port=page_port) as lab,
-            Service(lab.rig, folder, clock=clock, on_results=fresh.put, demo=True) as service,
+            Service(lab.rig, folder, clock=clock, on_results=fresh.put, demo=True, pump=pump) as service,
             Journal(folder) as journal,
         ):
             pace = f"at {speed:.3g} times real time" if speed else "as fast as it goes"
-            for notice in (f"Emulating {plan.rig.name} {pace}. Ctrl-C stops.", *plan.notices, KEY):
+            for notice in (f"Emulating {plan.rig.name} {pace}. Ctrl-C stops.", *plan.notices, key()):
                 typer.echo(notice, err=True)
             _name_page(service)
             table = LiveTable(typer.echo, lambda: _name_page(service))
             _await_service(service, lab)
             shown_id = max((event.id for event in journal.events.during()), default=0)
+            test_ms = journal.tests.named(None).start_ms
             deadline = time.monotonic() + (seconds or math.inf)
             lab.play(lambda: service.frames_received, plan.seconds)
             try:
@@ -58,6 +62,9 @@ def run_demo(
                     for event in events:
                         table.show_event(event)
                         shown_id = event.id
+                    if events and pump and (test := journal.tests.named(None)).start_ms != test_ms:
+                        test_ms = test.start_ms
+                        _lay_its_pipe(pump, lab.rig, journal.settings.last_of(test).rig)
             finally:
                 lab.halt()
         with Journal(folder) as journal:
@@ -66,6 +73,14 @@ def run_demo(
             table.show_points([points.results() for points in steady_points(journal, round(start * 1000))])
         if data:
             typer.echo(f"The journal is in {data}. Try: piperig export --data {data} --points", err=True)
+
+
+def _lay_its_pipe(pump: HandPump, emulated: Rig, of_test: Rig) -> None:
+    """A new test has a new pipe, as it would in the lab. The taps and the instruments stay."""
+    try:
+        pump.lay(emulated.model_copy(update={"pipe": of_test.pipe}))
+    except UserError as reason:
+        typer.echo(f"The emulated rig keeps its pipe: {reason}", err=True)
 
 
 def _name_page(service: Service) -> None:

@@ -5,12 +5,17 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from piperig.analysis.results import Results, iso_time
+from piperig.times import clock_time, parse_time, zone_name
+from piperig.analysis.results import Results
 from piperig.journal import Event
 
 KEY = "± is the 95 % uncertainty. >>> marks an alert, which a real rig sends to your phone or mail."
 
 _HEADINGS_EVERY = 20  # lines
+
+
+def key() -> str:
+    return KEY if zone_name() == "UTC" else f"Times are in {zone_name()}. {KEY}"
 
 
 class LiveTable:
@@ -41,7 +46,7 @@ class LiveTable:
                 self._shown_at, self._regime = time.monotonic(), row["regime"] or self._regime
 
     def show_event(self, event: Event) -> None:
-        self._write(f"{str(iso_time(event.time_ms / 1000))[11:19]} >>> {event.kind}: {event.message}")
+        self._write(f"{clock_time(event.time_ms)[11:]} >>> {event.kind}: {event.message}")
 
     def show_points(self, points: list[Results]) -> None:
         lines = [_line(row) for results in points for row in results.rows()]
@@ -50,7 +55,7 @@ class LiveTable:
 
 
 def _headings() -> str:
-    return _columns("UTC", "Q L/s", "°C", "loss mm", "Re", "f", "n", "regime")
+    return _columns("UTC" if zone_name() == "UTC" else "local", "Q L/s", "°C", "loss mm", "Re", "f", "n", "regime")
 
 
 def _columns(*cells: str) -> str:
@@ -69,7 +74,7 @@ def _line(row: dict[str, Any]) -> str:
 
     state = ", ".join(filter(None, (row["regime"], row["surface"]))) or "-"
     return _columns(
-        row["time"][11:19],
+        clock_time(parse_time(row["time"]))[11:],
         figure("flow_m3s", "#.4g", 1000),
         figure("temperature_c", ".1f"),
         figure("head_loss_m", ".1f", 1000),

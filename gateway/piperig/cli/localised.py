@@ -7,19 +7,24 @@ from typing import Annotated, Any
 
 import typer
 
-_OPTIONS = {
-    "lang": typer.Option("--lang", metavar="en|es", help="In place of the rig file's rig.language."),
-    "timezone": typer.Option(
+LangOption = Annotated[
+    str | None, typer.Option("--lang", metavar="en|es", help="In place of the rig file's rig.language.")
+]
+TimezoneOption = Annotated[
+    str | None,
+    typer.Option(
         "--timezone",
         metavar="NAME",
         help='Of the times that you type and read, such as "America/Bogota". Else rig.timezone, or UTC.',
     ),
-}
-_FOR_MACHINES = ("run", "demo", "emulate", "init", "configure", "provision", "backup", "rebuild")
+]
+_OPTIONS = {"lang": LangOption, "timezone": TimezoneOption}
+_FOR_MACHINES = ("emulate", "init", "configure", "provision", "backup", "rebuild")
 
 
 def localised(command: Callable[..., None]) -> Callable[..., None]:
-    if command.__name__ in _FOR_MACHINES:
+    signature = inspect.signature(command)
+    if command.__name__ in _FOR_MACHINES or "lang" in signature.parameters:
         return command
 
     @functools.wraps(command)
@@ -31,10 +36,9 @@ def localised(command: Callable[..., None]) -> Callable[..., None]:
         with local_to(rig, data, lang, timezone):
             command(**options)
 
-    signature = inspect.signature(command)
     added = [
         inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[str | None, option]
+            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option
         )
         for name, option in _OPTIONS.items()
     ]

@@ -7,6 +7,7 @@ import threading
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from piperig.cli.localised import LangOption, TimezoneOption
 from piperig.cli.options import DataOption, RigOption
 
 if TYPE_CHECKING:
@@ -18,16 +19,17 @@ _MOST_NEW_JOURNALS = 3  # a disk that damages each one would be filled with them
 _M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
-def run(rig_file: RigOption, data: DataOption) -> None:
+def run(rig_file: RigOption, data: DataOption, lang: LangOption = None, timezone: TimezoneOption = None) -> None:
     """Run the gateway service: log the rig until stopped."""
     from piperig.journal.damage import is_damage
+    from piperig.library.locale import made_local
     from piperig.rig import load_rig
     from piperig.service.threads import stop_on_signal
 
     _share_one_heap()
     with stop_on_signal() as stopping:
         logging.getLogger("piperig").setLevel(logging.INFO)
-        rig = load_rig(rig_file)
+        rig = made_local(load_rig(rig_file), lang, timezone)
         for new_journals in range(_MOST_NEW_JOURNALS + 1):
             try:
                 return _serve(rig, Path(rig_file), data, stopping)

@@ -10,7 +10,6 @@ from piperig.emulator import water
 from piperig.emulator.faults import KINDS, Fault
 from piperig.emulator.meter_display import CUT_OFF
 from piperig.emulator.pipe import Pipe, Truth
-from piperig.emulator.schedule import Schedule
 from piperig.rig import Rig
 
 __all__ = ["Experiment", "Fault", "Flaws", "Scenario"]
@@ -21,6 +20,11 @@ _LEAK_SWINGS_S = 35.0  # the period of its pulsing about the cut-off
 class Scenario(Protocol):
     def truth(self, time: float) -> Truth:
         """The state of the water, this many seconds after the start."""
+
+
+class Flows(Protocol):
+    def flow(self, time: float) -> float:
+        """As a `Schedule` gives it."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class Experiment:
     """
 
     def __init__(
-        self, rig: Rig, schedule: Schedule, swing: float = 1.0, faults: Sequence[Fault] = ()
+        self, rig: Rig, schedule: Flows, swing: float = 1.0, faults: Sequence[Fault] = ()
     ) -> None:
         self._rig, self._schedule = rig, schedule
         self._faults = [fault for fault in faults if KINDS[fault.kind].of_water]

@@ -8,7 +8,7 @@ from pathlib import Path
 from piperig.errors import UserError
 from piperig.journal import Journal
 from piperig.language import language_named, speaking
-from piperig.rig import Rig, load_rig
+from piperig.rig import Rig, load_rig, rig_from_document
 from piperig.times import in_zone, zone_named
 
 
@@ -17,15 +17,26 @@ def local_to(
     rig: Rig | str | Path | None, data: str | Path | None, lang: str | None, timezone: str | None
 ) -> Iterator[None]:
     """What the user asked for, else what the rig file says, else what the journal's rig does."""
-    try:
-        lang, timezone = lang and language_named(lang), timezone and zone_named(timezone)
-    except ValueError as error:
-        raise UserError(f"{error}.") from None
+    lang, timezone = _named(lang, timezone)
     for general in (one.general for one in _rigs(rig, data)):
         lang = lang or (general.language if "language" in general.model_fields_set else None)
         timezone = timezone or general.timezone
     with speaking(lang or "en"), in_zone(timezone):
         yield
+
+
+def made_local(rig: Rig, lang: str | None, timezone: str | None) -> Rig:
+    """As if its file said so, which is how a service's journal comes to know."""
+    keys = zip(("language", "timezone"), _named(lang, timezone), strict=True)
+    given = {key: value for key, value in keys if value}
+    return rig_from_document({**rig.document, "rig": rig.document["rig"] | given}) if given else rig
+
+
+def _named(lang: str | None, timezone: str | None) -> tuple[str | None, str | None]:
+    try:
+        return lang and language_named(lang), timezone and zone_named(timezone)
+    except ValueError as error:
+        raise UserError(f"{error}.") from None
 
 
 def _rigs(rig: Rig | str | Path | None, data: str | Path | None) -> Iterator[Rig]:

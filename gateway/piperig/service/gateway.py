@@ -28,7 +28,7 @@ from piperig.errors import UserError
 from piperig.journal import Journal, damage
 from piperig.journal.folder import exclusively
 from piperig.journal.restarts import topic_names
-from piperig.language import speaking
+from piperig.language import _, speaking
 from piperig.outputs.influx import InfluxFeed
 from piperig.outputs.topics import results_topic
 from piperig.rig import Rig
@@ -38,7 +38,7 @@ from piperig.service import vitals
 from piperig.service.live import LiveResults
 from piperig.service.threads import Threads
 from piperig.times import in_zone
-from piperig.web import Page
+from piperig.web import Page, Pump
 from piperig_node import frames
 
 log = logging.getLogger(__name__)
@@ -62,6 +62,7 @@ class Service:
         clock: Clock | None = None,
         on_results: Callable[[Results], None] | None = None,
         demo: bool = False,
+        pump: Pump | None = None,
     ) -> None:
         if not rig.instruments:
             raise UserError(
@@ -69,11 +70,12 @@ class Service:
                 "sensor, or try it with piperig demo."
             )
         self._rig, self._data, self._clock, self._on_results = rig, data, clock or Clock(), on_results
-        self._rig_file, self._demo = rig_file, demo
+        self._rig_file, self._demo, self._pump = rig_file, demo, pump
         self._nodes = {node.name: rig.name for node in rig.nodes}  # with the rig name that each speaks under
         self._inbox = Inbox(list(self._nodes))
         self._topic_messages = 0
-        self._broker = BrokerLink(rig.mqtt, self._sensor_listeners())
+        with speaking(rig.general.language):
+            self._broker = BrokerLink(rig.mqtt, self._sensor_listeners())
         self._threads = Threads()
         self._feed: InfluxFeed | None = None
         self._poll: MeterPoll | None = None
@@ -140,7 +142,7 @@ class Service:
         rig, data, stack = self._rig, self._data, self._stack
         now_ms = self._intake.calendar.now_ms
         present = lambda: self.health, lambda: self._live.settled_ms, now_ms, lambda: self._latest
-        page = Page(data, rig, *present, demo=self._demo)
+        page = Page(data, rig, *present, demo=self._demo, pump=self._pump)
         self.page_url = stack.enter_context(contextlib.closing(page)).url
         self._start("page", page.serve)
         self._start("page's summaries", page.summarise)
@@ -202,7 +204,7 @@ class Service:
         try:
             work()
         except sqlite3.OperationalError as error:
-            problem = f"The journal cannot be written: {error}. Is the disk full, or read-only?"
+            problem = _("The journal cannot be written: {reason}. Is the disk full, or read-only?", reason=error)
             if not (self.health and self.health.journal_problem):
                 log.error("%s The nodes keep their records meanwhile.", problem)
             now_ms = self._intake.calendar.now_ms()

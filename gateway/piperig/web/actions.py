@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+from piperig.web.pump import Pump
 from piperig import operations
 from piperig.analysis.steady import Progress
 from piperig.errors import UserError
@@ -41,12 +42,19 @@ def fields_in(body: bytes) -> Query:
 class Actions:
     """For one thread at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, pump: Pump | None = None) -> None:
+        self._pump = pump
+        self.names = (*NAMES, "pump") if pump else NAMES
         self._proposals: dict[str, tuple[float, Proposal]] = {}
 
     def do(self, journal: Journal, name: str, fields: Query, client: str, progress: Progress) -> Json:
-        """``name`` is one of `NAMES`. Only "store" stores anything."""
+        """``name`` is one of ``names``. Only "store" stores anything."""
         if name == "unlock":  # the guard has seen the password already
+            return {}
+        if name == "pump" and self._pump:
+            asked.refuse_others(fields, "flow")
+            most = self._pump.flows[-1]
+            self._pump.hold(asked.number(fields, "flow", 0, most, 0) if fields else None)
             return {}
         if name == "store":
             return self._store(journal, fields, client)

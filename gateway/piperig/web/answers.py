@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from piperig.web.pump import Pump
 from piperig.alerts.courier import undelivered
 from piperig.alerts.upkeep import is_heard
 from piperig.alerts.watch import active_conditions
@@ -43,6 +44,7 @@ class Answers:
     now_ms: Callable[[], int]
     live: Callable[[], Results | None]  # the rows that the service gave out last
     access: str = "read-only"  # or "password" for changes, or "open"
+    pump: Pump | None = None
 
     def rig(self, query: Query) -> Json:
         """Picked fact by fact, so that no address, login or path of the rig file gets out."""
@@ -55,6 +57,7 @@ class Answers:
             "language": current_language(),
             "timezone": zone_name(),
             "access": self.access,
+            **({"pump": {"flows_m3s": self.pump.flows, "held_m3s": self.pump.held}} if self.pump else {}),
             "period_s": rig.general.period,
             "diameter_m": rig.pipe.diameter,
             "taps": [
@@ -179,7 +182,7 @@ def _problems(health: Health) -> list[str]:
         _("MQTT broker"): health.broker_problem,
         "InfluxDB": health.influxdb_problem,
         _("Clock"): unset if health.clock_doubtful else "",
-        **{source.name: source.problem for source in health.sources},
+        **{_("flowmeter") if one.name == FLOWMETER else one.name: one.problem for one in health.sources},
     }
     return [f"{part}: {problem}" for part, problem in parts.items() if problem]
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import uvicorn
 
+from piperig.web.pump import Pump
 from piperig.analysis.health import Health
 from piperig.analysis.results import Results
 from piperig.errors import UserError
@@ -37,7 +38,7 @@ class Page:
     """Run `serve` and `summarise` in a thread each, and `close` after both have ended.
 
     ``url`` is None while the page cannot listen. A password that cannot be had is a `UserError`.
-    A ``demo`` takes changes without a password, if its rig is emulated.
+    A ``demo`` takes changes without a password, if its rig is emulated. It may have a ``pump``.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class Page:
         now_ms: Callable[[], int],
         live: Callable[[], Results | None] = lambda: None,
         demo: bool = False,
+        pump: Pump | None = None,
     ) -> None:
         self.url: str | None = None
         self._web, self._general, self._problem = rig.web, rig.general, ""
@@ -59,7 +61,7 @@ class Page:
         self.summarise = summariser.run
         unlocked = demo and rig.general.emulated
         access = "open" if unlocked else "password" if rig.web.operator_password else "read-only"
-        answers = Answers(self._journal, self._cache, summariser, health, settled_ms, now_ms, live, access)
+        answers = Answers(self._journal, self._cache, summariser, health, settled_ms, now_ms, live, access, pump)
         try:
             routes = application(answers, Downloads(folder, rig.name), self._worker, self._studies)
             self._app = Guard(routes, rig.web, unlocked)

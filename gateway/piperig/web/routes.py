@@ -60,12 +60,12 @@ def application(
     def points(journal: Journal, query: Query, progress: Progress) -> object:
         return dataclasses.replace(answers, journal=journal).points(query, progress)
 
-    desk = actions.Actions()
+    desk = actions.Actions(answers.pump)
 
     async def act(request: Request) -> Response:
         name, client, body = request.path_params["name"], client_of(request.scope), b""
-        if name not in actions.NAMES:
-            return refusal(404, f"There is no such action. Ask for one of: {', '.join(actions.NAMES)}.")
+        if name not in desk.names:
+            return refusal(404, f"There is no such action. Ask for one of: {', '.join(desk.names)}.")
         async for piece in request.stream():
             if len(body := body + piece) > actions.MOST_BYTES:
                 return refusal(413, _("That is too long to store."))

@@ -3,6 +3,7 @@
 import math
 import re
 
+from piperig.language import _
 from piperig.acquire.flowmeters.meter import Sample
 from piperig.rig.flowmeter import Flowmeter
 from piperig.rig.line_pattern import compile_pattern
@@ -66,7 +67,7 @@ class Flows:
         vouched, self._vouched = self._vouched, False
         flow = float("".join(match[1].split()).replace(",", "."))
         if not vouched:
-            return Sample(None, FAULT, "The flowmeter prints a flow, but no line fits flowmeter.healthy.")
+            return Sample(None, FAULT, _("The flowmeter prints a flow, but no line fits flowmeter.healthy."))
         if not math.isfinite(flow):
-            return Sample(None, FAULT, "The flowmeter gives a flow that is not a number.")
+            return Sample(None, FAULT, _("The flowmeter gives a flow that is not a number."))
         return Sample(flow)

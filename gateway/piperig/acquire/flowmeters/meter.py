@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from piperig.language import N_
+
 PATIENCE_S = 0.8  # for each reply, besides its time on the wire, where the rig file gives no timeout
-IF_SLOW = "A slow meter needs a longer flowmeter.timeout, or a longer flowmeter.pause."
+IF_SLOW = N_("A slow meter needs a longer flowmeter.timeout, or a longer flowmeter.pause.")
 
 
 @dataclass(frozen=True)

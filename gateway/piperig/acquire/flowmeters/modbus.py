@@ -6,6 +6,7 @@ pymodbus's client is not used: on a serial line it cannot tell a late reply from
 import math
 import struct
 
+from piperig.language import N_, _
 from piperig.acquire.flowmeters.framing import FRAMINGS, Framing
 from piperig.acquire.flowmeters.meter import IF_SLOW, NoReading
 from piperig.acquire.flowmeters.port import Port
@@ -16,13 +17,13 @@ _REQUEST_BYTES = 6
 _HEAD_BYTES = 3  # of a reply, before its registers; all of a refusal
 _MOST_BYTES = 1024  # of noise, before a request is given up
 _REFUSALS = {
-    1: (FAULT, "it lacks that function; check the driver, and the register's function"),
-    2: (FAULT, "it lacks that register; check the driver, and the register's wire_address and type"),
-    3: (FAULT, "it cannot give that many registers there; check the register's wire_address and type"),
-    4: (FAULT, "it has failed"),
-    6: (NO_REPLY, "it is busy"),
-    10: (NO_REPLY, "its Modbus gateway has no path to it; check flowmeter.address"),
-    11: (NO_REPLY, "its Modbus gateway gets no answer from it; check its power, wiring and address"),
+    1: (FAULT, N_("it lacks that function; check the driver, and the register's function")),
+    2: (FAULT, N_("it lacks that register; check the driver, and the register's wire_address and type")),
+    3: (FAULT, N_("it cannot give that many registers there; check the register's wire_address and type")),
+    4: (FAULT, N_("it has failed")),
+    6: (NO_REPLY, N_("it is busy")),
+    10: (NO_REPLY, N_("its Modbus gateway has no path to it; check flowmeter.address")),
+    11: (NO_REPLY, N_("its Modbus gateway gets no answer from it; check its power, wiring and address")),
 }
 
 
@@ -31,8 +32,9 @@ def find_reply(framing: Framing, received: bytes, address: int, function: int, c
     if message := framing.find(received, bytes((address, function, 2 * count)), _HEAD_BYTES + 2 * count):
         return message[_HEAD_BYTES:]
     if message := framing.find(received, bytes((address, 0x80 | function)), _HEAD_BYTES):
-        status, reason = _REFUSALS.get(message[2], (FAULT, "see its manual"))
-        raise NoReading(status, f"The flowmeter refuses the request with exception {message[2]}: {reason}.")
+        status, reason = _REFUSALS.get(message[2], (FAULT, N_("see its manual")))
+        said = _("The flowmeter refuses the request with exception {code}: {reason}.", code=message[2], reason=_(reason))
+        raise NoReading(status, said)
     return None
 
 
@@ -73,9 +75,13 @@ class Modbus:
             reply = received.replace(request, b"")
             if (registers := find_reply(self.framing, reply, self._address, function, count)) is not None:
                 return registers
-        rest = f"baud rate and parity, and that it is set to Modbus {self.framing.name}.{self._hint}"
+        hint = f" {_(self._hint)}" if self._hint else ""
         if reply.strip(b"\x00\xff"):  # a line turning round is no reply
-            raise NoReading(CORRUPT, f"The flowmeter's replies are garbled; check the termination, {rest}")
-        raise NoReading(
-            NO_REPLY, f"The flowmeter does not answer; check its power, wiring, address, {rest} {IF_SLOW}"
-        )
+            said = _(
+                "The flowmeter's replies are garbled; check the termination, baud rate and parity, and that "
+                "it is set to Modbus {framing}.", framing=self.framing.name)
+            raise NoReading(CORRUPT, said + hint)
+        said = _(
+            "The flowmeter does not answer; check its power, wiring, address, baud rate and parity, and that "
+            "it is set to Modbus {framing}.", framing=self.framing.name)
+        raise NoReading(NO_REPLY, f"{said}{hint} {_(IF_SLOW)}")

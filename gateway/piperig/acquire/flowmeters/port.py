@@ -11,6 +11,7 @@ from typing import TypeVar
 
 import serial
 
+from piperig.language import N_, _
 from piperig.acquire.flowmeters import meter
 from piperig.acquire.flowmeters.meter import NoReading
 from piperig.acquire.serial_access import why_denied
@@ -22,9 +23,9 @@ _WRITE_S = 0.2
 _DEAD_S = 30.0  # of silence, after which a network connection is made anew
 MOST_WAITING = 8192  # bytes that `waiting` gives
 _CURES = {
-    errno.ENOENT: "it does not exist; plug the adapter in, or correct flowmeter.port",
-    errno.EAGAIN: "another program is using it; stop that program",
-    errno.EBUSY: "another program is using it; stop that program",
+    errno.ENOENT: N_("it does not exist; plug the adapter in, or correct flowmeter.port"),
+    errno.EAGAIN: N_("another program is using it; stop that program"),
+    errno.EBUSY: N_("another program is using it; stop that program"),
 }
 Reply = TypeVar("Reply")
 
@@ -129,7 +130,7 @@ class Port:
             threading.Thread(target=_release, args=(line,), daemon=True).start()
         # While the dead handle stays open, the adapter cannot come back under its old name.
         self.close()
-        return PortLost(NO_REPLY, "The flowmeter's port was lost; check its adapter and cable.")
+        return PortLost(NO_REPLY, _("The flowmeter's port was lost; check its adapter and cable."))
 
     def _open(self, deadline: float) -> serial.Serial:
         if self._serial is not None:
@@ -148,10 +149,10 @@ class Port:
                 self._serial, self._heard_s = opened.result(), time.monotonic()
                 self.openings += 1
                 return self._serial
-        cure = _CURES.get(getattr(error, "errno", 0), "check flowmeter.port, and what it is connected to")
+        cure = _CURES.get(getattr(error, "errno", 0), N_("check flowmeter.port, and what it is connected to"))
         if getattr(error, "errno", 0) == errno.EACCES:
             cure = why_denied(self._url)
-        raise NoReading(NO_REPLY, f"Cannot open the flowmeter's port {self._url}: {cure}.")
+        raise NoReading(NO_REPLY, _("Cannot open the flowmeter's port {port}: {cure}.", port=self._url, cure=_(cure)))
 
     def _connect(self, opening: Future[serial.Serial]) -> None:
         try:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping
 from typing import ClassVar
 
+from piperig.language import N_, _
 from piperig.acquire.flowmeters.meter import NoReading, Sample
 from piperig.acquire.flowmeters.modbus import Modbus
 from piperig.rig.flowmeter import RAW, Register, StatusRegister
@@ -53,7 +54,7 @@ class MappedMeter:
             return failure.sample
         self._good_until = time.monotonic() + 1.0
         if not math.isfinite(flow):
-            return Sample(None, FAULT, "The flowmeter gives a flow that is not a number.")
+            return Sample(None, FAULT, _("The flowmeter gives a flow that is not a number."))
         return Sample(flow)
 
     def close(self) -> None:
@@ -81,7 +82,7 @@ class MappedMeter:
             return
         word = int(self._number(status))
         if status.good and word not in status.good:
-            raise NoReading(FAULT, f"The flowmeter reports status {word}; see its manual.")
+            raise NoReading(FAULT, _("The flowmeter reports status {status}; see its manual.", status=word))
         if bits := [bit for bit in status.fault_bits if word >> bit & 1]:
-            errors = (self.meanings.get(bit, f"fault bit {bit}") for bit in bits)
-            raise NoReading(FAULT, f"The flowmeter reports {' and '.join(errors)}.")
+            errors = (_(self.meanings.get(bit, N_("fault bit {bit}")), bit=bit) for bit in bits)
+            raise NoReading(FAULT, _("The flowmeter reports {errors}.", errors=_(" and ").join(errors)))

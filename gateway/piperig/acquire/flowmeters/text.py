@@ -3,8 +3,8 @@
 import math
 import statistics
 import time
-from dataclasses import replace
 
+from piperig.language import N_, _
 from piperig.acquire.flowmeters import meter
 from piperig.acquire.flowmeters.lines import Flows, Lines
 from piperig.acquire.flowmeters.meter import NoReading, Sample
@@ -15,9 +15,7 @@ from piperig_node.frames import CORRUPT, NO_REPLY
 
 _USUAL_REPLY_BYTES = 80
 _STALL_S = 5.0  # between two looks at the port; what gathered meanwhile is of no known age
-_SILENT = Sample(
-    None, NO_REPLY, "The flowmeter prints nothing; check its power, wiring and output, and request or hold."
-)
+_SILENT = N_("The flowmeter prints nothing; check its power, wiring and output, and request or hold.")
 
 
 class _TextMeter:
@@ -41,10 +39,12 @@ class _TextMeter:
         return samples
 
     def _unreadable(self) -> Sample:
-        what = (
-            f"{self._stray[:80]!r}, which does not fit flowmeter.pattern" if self._stray else "no whole line"
-        )
-        return Sample(None, CORRUPT, f"The flowmeter prints {what}; check the pattern, baud rate and parity.")
+        said = _("The flowmeter prints no whole line; check the pattern, baud rate and parity.")
+        if self._stray:
+            said = _(
+                "The flowmeter prints {line}, which does not fit flowmeter.pattern; check the pattern, baud "
+                "rate and parity.", line=repr(self._stray[:80]))
+        return Sample(None, CORRUPT, said)
 
 
 class AskedMeter(_TextMeter):
@@ -75,7 +75,7 @@ class AskedMeter(_TextMeter):
             fed = len(reply)
         if received.removeprefix(request).strip(b"\x00\xff\r\n"):
             return self._unreadable()
-        return replace(_SILENT, problem=f"{_SILENT.problem} {meter.IF_SLOW}")
+        return Sample(None, NO_REPLY, f"{_(_SILENT)} {_(meter.IF_SLOW)}")
 
     def _discard_the_unasked(self, deadline: float) -> None:
         port, openings = self._port, self._port.openings
@@ -96,7 +96,7 @@ class PrintingMeter(_TextMeter):
     def __init__(self, config: Flowmeter, clock: Clock) -> None:
         super().__init__(config)
         self._clock, self._hold_s = clock, config.hold
-        self._latest, self._began_s = _SILENT, clock.monotonic()
+        self._latest, self._began_s = Sample(None, NO_REPLY), clock.monotonic()
         self._latest_s = self._heard_s = self._looked_s = -math.inf
 
     def read(self) -> Sample:
@@ -124,7 +124,9 @@ class PrintingMeter(_TextMeter):
             return self._latest
         if now_s - self._began_s <= 2 * self._hold_s and not self._stray:
             return Sample(None, NO_REPLY)  # the first whole line may yet come
-        return self._unreadable() if now_s - self._heard_s <= self._hold_s else _SILENT
+        if now_s - self._heard_s <= self._hold_s:
+            return self._unreadable()
+        return Sample(None, NO_REPLY, _(_SILENT))
 
     def _lose_track(self) -> None:
         self._lines.lose_track()

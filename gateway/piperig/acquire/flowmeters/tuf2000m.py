@@ -1,5 +1,6 @@
 """The TUF-2000M transit-time meter. Registers and error bits are from section 7.1 of its manual."""
 
+from piperig.language import N_
 from piperig.acquire.flowmeters.meter import NoReading
 from piperig.acquire.flowmeters.modbus import Modbus
 from piperig.acquire.flowmeters.register_map import MappedMeter, decode
@@ -7,22 +8,22 @@ from piperig.rig.flowmeter import Flowmeter, Register, StatusRegister
 
 # The other bits concern the meter's outputs and heat metering, and leave the flow good.
 _ERRORS = {
-    0: "no signal",
-    1: "a weak signal",
-    2: "a poor signal",
-    3: "an empty pipe",
-    4: "a hardware fault",
-    5: "that it is adjusting its gain",
-    8: "a RAM checksum error",
-    9: "a clock fault",
-    10: "a parameter checksum error",
-    11: "a ROM checksum error",
-    14: "a timer overflow",
+    0: N_("no signal"),
+    1: N_("a weak signal"),
+    2: N_("a poor signal"),
+    3: N_("an empty pipe"),
+    4: N_("a hardware fault"),
+    5: N_("that it is adjusting its gain"),
+    8: N_("a RAM checksum error"),
+    9: N_("a clock fault"),
+    10: N_("a parameter checksum error"),
+    11: N_("a ROM checksum error"),
+    14: N_("a timer overflow"),
 }
 # Wire addresses are one less than the manual's register numbers.
 _FLOW = Register(wire_address=0, type="float32", order="CDAB")
 _ERROR_WORD = StatusRegister(wire_address=71, fault_bits=tuple(_ERRORS))
-_FACTORY = ' From the factory it speaks ASCII: choose RTU in its menu M63, or set protocol = "ascii".'
+_FACTORY = N_('From the factory it speaks ASCII: choose RTU in its menu M63, or set protocol = "ascii".')
 
 
 class Tuf2000m(MappedMeter):

@@ -6,7 +6,7 @@ import { showAround } from "./history.js";
 import { _ } from "./language.js";
 import { moment } from "./times.js";
 
-// Other kinds go by their codes, which the manual lists.
+// Any other kind is an alert or its end. Its code, which the manual lists, shows on pointing at it.
 const KINDS = {
   note: _("note"),
   zero: _("zero"),
@@ -38,7 +38,8 @@ function item(event) {
   const time = element("button", moment(event.time));
   time.title = _("Show this time in the history");
   time.onclick = () => showAround(Date.parse(event.time));
-  const name = KINDS[event.kind] ?? event.kind;
+  const name = KINDS[event.kind] ?? (event.kind.endsWith("-cleared") ? _("cleared") : _("alert"));
   const kind = element("b", event.late ? _("{kind} (late)", { kind: name }) : name);
+  kind.title = event.kind;
   return element("li", [time, kind, ...sentence(event.message)], event.kind === "note" ? "note" : "");
 }

@@ -8,6 +8,24 @@ import { NONE, duration, figure, whole } from "./words.js";
 
 const BEHIND_S = 30; // beyond two periods
 const USUAL_RESTARTS = ["power", "provisioned"];
+// The names and reasons that the API gives in English. Any other is shown as it comes.
+const WORDS = {
+  "flowmeter": _("flowmeter"),
+  "(not in the rig file)": _("(not in the rig file)"),
+  "dropped by the node": _("dropped by the node"),
+  "lost at a restart": _("lost at a restart"),
+  "delivered to an earlier journal": _("delivered to an earlier journal"),
+  "repeated": _("repeated"),
+  "malformed": _("malformed"),
+  "oversized": _("oversized"),
+  "too fast": _("too fast"),
+  "bad checksum": _("bad checksum"),
+  "unknown node": _("unknown node"),
+  "unknown version": _("unknown version"),
+  "interrupted": _("interrupted"),
+  "no network": _("no network"),
+};
+const worded = (english) => (Object.hasOwn(WORDS, english) ? WORDS[english] : english);
 
 export function startHealth(getPresent) {
   poll(
@@ -38,7 +56,7 @@ function healthLines({ health, undelivered, page_problem }, behindS) {
       source.problem,
     ];
     const bad = !source.last_record || silentS > behindS || source.backlog_s > behindS || source.problem;
-    lines.push([source.name, words.filter(Boolean).join("; "), bad]);
+    lines.push([worded(source.name), words.filter(Boolean).join("; "), bad]);
   }
   lines.push([_("MQTT broker"), health.broker_problem || _("Connected"), health.broker_problem]);
   if (health.influxdb_backlog_s != null) {
@@ -63,14 +81,14 @@ function healthLines({ health, undelivered, page_problem }, behindS) {
 function reported({ signal_dbm, restart, flash_errors }) {
   return [
     typeof signal_dbm === "number" && `Wi-Fi ${signal_dbm}\u00a0dBm`,
-    restart && !USUAL_RESTARTS.includes(restart) && _("last restart: {restart}", { restart }),
+    restart && !USUAL_RESTARTS.includes(restart) && _("last restart: {restart}", { restart: worded(restart) }),
     flash_errors > 0 && _("flash errors: {count}", { count: whole(flash_errors) }),
   ];
 }
 
 function showLedger(accounts) {
   const reasons = (counts) => {
-    const words = Object.entries(counts).map(([reason, count]) => `${whole(count)} ${reason}`);
+    const words = Object.entries(counts).map(([reason, count]) => `${whole(count)} ${worded(reason)}`);
     return element("td", words.join(", ") || "0", words.length ? "doubtful" : "");
   };
   const headings = [
@@ -79,7 +97,7 @@ function showLedger(accounts) {
   ];
   const rows = accounts.map((account) =>
     element("tr", [
-      element("td", account.source),
+      element("td", worded(account.source)),
       ...["taken", "stored"].map((name) => element("td", whole(account[name]))),
       reasons(account.missing),
       ...["waiting", "averaged", "boots"].map((name) => element("td", whole(account[name]))),

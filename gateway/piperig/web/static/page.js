@@ -10,6 +10,7 @@ import { refreshHistory, showTest, startHistory } from "./history.js";
 import { showLivePoint } from "./moody.js";
 import { showLost, showNow, showRig } from "./now.js";
 import { showProfile } from "./profile.js";
+import { showPump } from "./pump.js";
 import { chosenName, openTest, refreshTests, startTests } from "./tests.js";
 import { setZone } from "./times.js";
 
@@ -35,6 +36,7 @@ function show(answer) {
   setZone(rig.timezone);
   showRig(rig);
   showAccess(rig);
+  showPump(rig, refreshAll);
   showNow(rig, now);
   showProfile(rig, now.result);
   showLivePoint(now.stale || openTest()?.end ? null : now.result);
