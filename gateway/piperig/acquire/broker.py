@@ -33,7 +33,10 @@ def make_client(settings: Mqtt) -> paho.Client:
 
 def connection_problem(error: BaseException | None) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
-        return _("its certificate was not accepted ({reason}); check ca_file and the host's name", reason=error.verify_message)
+        return _(
+            "its certificate was not accepted ({reason}); check ca_file and the host's name",
+            reason=error.verify_message,
+        )
     if isinstance(error, ssl.SSLError | ConnectionResetError):
         return _("it does not speak TLS there; check the url's scheme and port")
     return _("its name is not known") if isinstance(error, socket.gaierror) else _("nothing answers there")
@@ -87,10 +90,17 @@ class BrokerLink:
     def _on_socket_open(self, _client: paho.Client, _data: Any, sock: Any) -> None:
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    def _on_connect(self, client: paho.Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any) -> None:
+    def _on_connect(
+        self, client: paho.Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any
+    ) -> None:
         if reason.is_failure:
             with speaking(self._language):
-                self._lost(_("it refused the login ({reason}); check username and password under [mqtt]", reason=reason))
+                self._lost(
+                    _(
+                        "it refused the login ({reason}); check username and password under [mqtt]",
+                        reason=reason,
+                    )
+                )
             self._login_refused = True
         else:
             client.subscribe([(topic, 0) for topic in self._topics])

@@ -5,9 +5,9 @@ import math
 import re
 from collections import deque
 
-from piperig.language import _
 from piperig.acquire.inbox import Arrival
 from piperig.acquire.recorder import Recorder
+from piperig.language import _
 from piperig.rig.topic import Topic
 from piperig_node import frames
 
@@ -33,7 +33,11 @@ def number_in(payload: bytes, field: str | None) -> float:
     if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
         value = float(value)
     if not isinstance(value, float) or not math.isfinite(value):
-        raise ValueError(_("its messages have no number at {field}", field=field) if field else _("it sends no plain number"))
+        raise ValueError(
+            _("its messages have no number at {field}", field=field)
+            if field
+            else _("it sends no plain number")
+        )
     return value
 
 

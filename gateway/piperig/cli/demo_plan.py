@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from piperig.emulator.pump import HandPump
 from piperig.analysis.results import compute
 from piperig.analysis.sheets import read_sheet
 from piperig.cli.rehearsal import Rehearsal
 from piperig.emulator.faults import KINDS, story
 from piperig.emulator.outfit import with_instruments
 from piperig.emulator.pipe import Pipe
+from piperig.emulator.pump import HandPump
 from piperig.emulator.replay import REPLAY_FLAWS, Replay, Row, row_truth
 from piperig.emulator.scenario import Flaws, Scenario
 from piperig.emulator.schedule import (
@@ -54,7 +54,9 @@ def plan_tour(rig: Rig, rehearsal: Rehearsal = _NOTHING) -> Plan:
         opening = f"The flow steps from {low:.3g} to {high:.3g} L/s and back, again and again."
     else:
         opening = f"The flow holds at {held * 1000:.3g} L/s." if held else "The water rests."
-    pump = HandPump(rig, lambda laid: tour(laid, hold) if held is None else Schedule.constant(held), flaws.faults)
+    pump = HandPump(
+        rig, lambda laid: tour(laid, hold) if held is None else Schedule.constant(held), flaws.faults
+    )
     return Plan(rig, pump, flaws, speed, None, (opening, *map(story, flaws.faults)))
 
 

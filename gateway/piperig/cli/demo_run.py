@@ -11,19 +11,19 @@ from pathlib import Path
 
 import typer
 
-from piperig.emulator.pump import HandPump
-from piperig.times import in_zone
 from piperig.analysis.results import Results
 from piperig.analysis.steady import steady_points
 from piperig.cli.demo_plan import Plan
 from piperig.cli.live_table import LiveTable, key
 from piperig.emulator.lockstep import PATIENCE, VirtualClock
+from piperig.emulator.pump import HandPump
 from piperig.emulator.virtual_lab import VirtualLab
 from piperig.errors import UserError
 from piperig.journal import Journal, last_time
 from piperig.rig import Rig
 from piperig.service import Service
 from piperig.service.threads import stop_on_signal
+from piperig.times import in_zone
 
 _GLANCE_S = 0.05
 

@@ -5,9 +5,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from piperig.times import clock_time, parse_time, zone_name
 from piperig.analysis.results import Results
 from piperig.journal import Event
+from piperig.times import clock_time, parse_time, zone_name
 
 KEY = "± is the 95 % uncertainty. >>> marks an alert, which a real rig sends to your phone or mail."
 
@@ -55,7 +55,9 @@ class LiveTable:
 
 
 def _headings() -> str:
-    return _columns("UTC" if zone_name() == "UTC" else "local", "Q L/s", "°C", "loss mm", "Re", "f", "n", "regime")
+    return _columns(
+        "UTC" if zone_name() == "UTC" else "local", "Q L/s", "°C", "loss mm", "Re", "f", "n", "regime"
+    )
 
 
 def _columns(*cells: str) -> str:

@@ -37,9 +37,7 @@ def localised(command: Callable[..., None]) -> Callable[..., None]:
             command(**options)
 
     added = [
-        inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option
-        )
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
         for name, option in _OPTIONS.items()
     ]
     vars(run)["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), *added])

@@ -19,7 +19,9 @@ _MOST_NEW_JOURNALS = 3  # a disk that damages each one would be filled with them
 _M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
-def run(rig_file: RigOption, data: DataOption, lang: LangOption = None, timezone: TimezoneOption = None) -> None:
+def run(
+    rig_file: RigOption, data: DataOption, lang: LangOption = None, timezone: TimezoneOption = None
+) -> None:
     """Run the gateway service: log the rig until stopped."""
     from piperig.journal.damage import is_damage
     from piperig.library.locale import made_local

@@ -53,9 +53,7 @@ class Experiment:
     Of the ``faults``, it acts those of the water and the pipe. The schedule waits while the water rests.
     """
 
-    def __init__(
-        self, rig: Rig, schedule: Flows, swing: float = 1.0, faults: Sequence[Fault] = ()
-    ) -> None:
+    def __init__(self, rig: Rig, schedule: Flows, swing: float = 1.0, faults: Sequence[Fault] = ()) -> None:
         self._rig, self._schedule = rig, schedule
         self._faults = [fault for fault in faults if KINDS[fault.kind].of_water]
         self._pipe = functools.lru_cache(4)(functools.partial(_true_pipe, rig))

@@ -3,11 +3,11 @@
 import unicodedata
 from dataclasses import replace
 
-from piperig.journal.periods import first_ms
-from piperig.journal.folder import is_served
 from piperig.errors import UserError
 from piperig.journal import Event, Journal
 from piperig.journal.changes import NOTE
+from piperig.journal.folder import is_served
+from piperig.journal.periods import first_ms
 from piperig.language import N_, _
 from piperig.operations.proposal import Proposal, blank
 from piperig.operations.when import boundary, outside

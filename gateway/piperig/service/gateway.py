@@ -204,7 +204,9 @@ class Service:
         try:
             work()
         except sqlite3.OperationalError as error:
-            problem = _("The journal cannot be written: {reason}. Is the disk full, or read-only?", reason=error)
+            problem = _(
+                "The journal cannot be written: {reason}. Is the disk full, or read-only?", reason=error
+            )
             if not (self.health and self.health.journal_problem):
                 log.error("%s The nodes keep their records meanwhile.", problem)
             now_ms = self._intake.calendar.now_ms()

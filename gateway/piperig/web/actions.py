@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from piperig.web.pump import Pump
 from piperig import operations
 from piperig.analysis.steady import Progress
 from piperig.errors import UserError
@@ -19,6 +18,7 @@ from piperig.operations import Proposal, Rest
 from piperig.times import shown_time
 from piperig.web import query as asked
 from piperig.web.answers import Json
+from piperig.web.pump import Pump
 from piperig.web.query import Query
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from piperig.web.pump import Pump
 from piperig.alerts.courier import undelivered
 from piperig.alerts.upkeep import is_heard
 from piperig.alerts.watch import active_conditions
@@ -19,10 +18,12 @@ from piperig.language import _, current_language
 from piperig.outputs.export import event_row
 from piperig.outputs.logbook import change_object, object_of_test
 from piperig.outputs.moody import Window, moody_chart
+from piperig.rig.instruments import FLOWMETER
 from piperig.times import zone_name
 from piperig.web import query as asked
 from piperig.web.cache import Cache, points_in
 from piperig.web.history import history
+from piperig.web.pump import Pump
 from piperig.web.query import Query
 from piperig.web.summariser import Summariser
 

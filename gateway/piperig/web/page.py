@@ -12,7 +12,6 @@ from pathlib import Path
 
 import uvicorn
 
-from piperig.web.pump import Pump
 from piperig.analysis.health import Health
 from piperig.analysis.results import Results
 from piperig.errors import UserError
@@ -24,6 +23,7 @@ from piperig.web.answers import Answers
 from piperig.web.cache import Cache
 from piperig.web.downloads import Downloads
 from piperig.web.guard import Guard
+from piperig.web.pump import Pump
 from piperig.web.routes import application
 from piperig.web.summariser import Summariser
 from piperig.web.worker import Worker
@@ -61,7 +61,9 @@ class Page:
         self.summarise = summariser.run
         unlocked = demo and rig.general.emulated
         access = "open" if unlocked else "password" if rig.web.operator_password else "read-only"
-        answers = Answers(self._journal, self._cache, summariser, health, settled_ms, now_ms, live, access, pump)
+        answers = Answers(
+            self._journal, self._cache, summariser, health, settled_ms, now_ms, live, access, pump
+        )
         try:
             routes = application(answers, Downloads(folder, rig.name), self._worker, self._studies)
             self._app = Guard(routes, rig.web, unlocked)

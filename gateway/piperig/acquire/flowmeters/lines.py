@@ -3,8 +3,8 @@
 import math
 import re
 
-from piperig.language import _
 from piperig.acquire.flowmeters.meter import Sample
+from piperig.language import _
 from piperig.rig.flowmeter import Flowmeter
 from piperig.rig.line_pattern import compile_pattern
 from piperig_node.frames import FAULT

@@ -6,10 +6,10 @@ pymodbus's client is not used: on a serial line it cannot tell a late reply from
 import math
 import struct
 
-from piperig.language import N_, _
 from piperig.acquire.flowmeters.framing import FRAMINGS, Framing
 from piperig.acquire.flowmeters.meter import IF_SLOW, NoReading
 from piperig.acquire.flowmeters.port import Port
+from piperig.language import N_, _
 from piperig.rig.flowmeter import Flowmeter
 from piperig_node.frames import CORRUPT, FAULT, NO_REPLY
 
@@ -33,7 +33,11 @@ def find_reply(framing: Framing, received: bytes, address: int, function: int, c
         return message[_HEAD_BYTES:]
     if message := framing.find(received, bytes((address, 0x80 | function)), _HEAD_BYTES):
         status, reason = _REFUSALS.get(message[2], (FAULT, N_("see its manual")))
-        said = _("The flowmeter refuses the request with exception {code}: {reason}.", code=message[2], reason=_(reason))
+        said = _(
+            "The flowmeter refuses the request with exception {code}: {reason}.",
+            code=message[2],
+            reason=_(reason),
+        )
         raise NoReading(status, said)
     return None
 
@@ -79,9 +83,13 @@ class Modbus:
         if reply.strip(b"\x00\xff"):  # a line turning round is no reply
             said = _(
                 "The flowmeter's replies are garbled; check the termination, baud rate and parity, and that "
-                "it is set to Modbus {framing}.", framing=self.framing.name)
+                "it is set to Modbus {framing}.",
+                framing=self.framing.name,
+            )
             raise NoReading(CORRUPT, said + hint)
         said = _(
             "The flowmeter does not answer; check its power, wiring, address, baud rate and parity, and that "
-            "it is set to Modbus {framing}.", framing=self.framing.name)
+            "it is set to Modbus {framing}.",
+            framing=self.framing.name,
+        )
         raise NoReading(NO_REPLY, f"{said}{hint} {_(IF_SLOW)}")

@@ -11,10 +11,10 @@ from typing import TypeVar
 
 import serial
 
-from piperig.language import N_, _
 from piperig.acquire.flowmeters import meter
 from piperig.acquire.flowmeters.meter import NoReading
 from piperig.acquire.serial_access import why_denied
+from piperig.language import N_, _
 from piperig.rig.flowmeter import Flowmeter
 from piperig_node.frames import NO_REPLY
 
@@ -152,7 +152,9 @@ class Port:
         cure = _CURES.get(getattr(error, "errno", 0), N_("check flowmeter.port, and what it is connected to"))
         if getattr(error, "errno", 0) == errno.EACCES:
             cure = why_denied(self._url)
-        raise NoReading(NO_REPLY, _("Cannot open the flowmeter's port {port}: {cure}.", port=self._url, cure=_(cure)))
+        raise NoReading(
+            NO_REPLY, _("Cannot open the flowmeter's port {port}: {cure}.", port=self._url, cure=_(cure))
+        )
 
     def _connect(self, opening: Future[serial.Serial]) -> None:
         try:

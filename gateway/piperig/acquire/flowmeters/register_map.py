@@ -6,9 +6,9 @@ import time
 from collections.abc import Mapping
 from typing import ClassVar
 
-from piperig.language import N_, _
 from piperig.acquire.flowmeters.meter import NoReading, Sample
 from piperig.acquire.flowmeters.modbus import Modbus
+from piperig.language import N_, _
 from piperig.rig.flowmeter import RAW, Register, StatusRegister
 from piperig_node.frames import FAULT
 

@@ -4,12 +4,12 @@ import math
 import statistics
 import time
 
-from piperig.language import N_, _
 from piperig.acquire.flowmeters import meter
 from piperig.acquire.flowmeters.lines import Flows, Lines
 from piperig.acquire.flowmeters.meter import NoReading, Sample
 from piperig.acquire.flowmeters.port import MOST_WAITING, Port
 from piperig.clock import Clock
+from piperig.language import N_, _
 from piperig.rig.flowmeter import RAW, Flowmeter
 from piperig_node.frames import CORRUPT, NO_REPLY
 
@@ -43,7 +43,9 @@ class _TextMeter:
         if self._stray:
             said = _(
                 "The flowmeter prints {line}, which does not fit flowmeter.pattern; check the pattern, baud "
-                "rate and parity.", line=repr(self._stray[:80]))
+                "rate and parity.",
+                line=repr(self._stray[:80]),
+            )
         return Sample(None, CORRUPT, said)
 
 

@@ -1,9 +1,9 @@
 """The TUF-2000M transit-time meter. Registers and error bits are from section 7.1 of its manual."""
 
-from piperig.language import N_
 from piperig.acquire.flowmeters.meter import NoReading
 from piperig.acquire.flowmeters.modbus import Modbus
 from piperig.acquire.flowmeters.register_map import MappedMeter, decode
+from piperig.language import N_
 from piperig.rig.flowmeter import Flowmeter, Register, StatusRegister
 
 # The other bits concern the meter's outputs and heat metering, and leave the flow good.
