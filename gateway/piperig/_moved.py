@@ -53,6 +53,7 @@ MOVED = {
     "outputs.influx_http": "outputs.influx.client",
     "outputs.line_protocol": "outputs.influx.line_protocol",
     "outputs.live": "service.live outputs.topics",
+    "outputs.report.shown": "outputs.rounding",
     "outputs.web": "web",
     "outputs.web.answers": "web.answers",
     "outputs.web.bins": "web.bins",

@@ -186,7 +186,7 @@ def test_a_rig_without_tolerances_promises_nothing(tmp_path):
 )
 def test_mistakes_are_named(arguments, cause):
     with pytest.raises(UserError, match=cause):
-        run("--rig", "pvc-6in", *arguments)
+        run(*arguments, *() if "--rig" in arguments else ("--rig", "pvc-6in"))
 
 
 def test_the_command_as_it_is_typed():

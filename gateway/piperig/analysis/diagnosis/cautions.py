@@ -21,6 +21,7 @@ _LAMINAR_MISS, _LEAST_DRIFT, _N_VARIES = 0.05, 0.02, 0.10
 _POOR_PROFILE = 0.03  # of the depth
 _BIAS_MATTERS = 0.2  # of a 95 % interval, which would then cover under 93 %
 _METHODS_DIFFER, _METHODS_FAR_APART = 0.05, 0.2  # of n
+_NOW_AND_THEN = 0.2  # of the points
 _EXPONENTS = (1.65, 2.1)  # turbulent friction gives 1.75 to 2
 
 _CURES = {
@@ -244,18 +245,20 @@ def about_upstream_section(evidence: Evidence, points: Results, section: str) ->
     return (said, []) if section == "upstream" or abs(excess) > _METHODS_FAR_APART else ([], said)
 
 
-def about_grade_line(evidence: Evidence) -> Iterator[str]:
-    """For points that failed their own check of the taps, where no one fault explains them."""
+def about_grade_line(evidence: Evidence) -> tuple[list[str], list[str]]:
+    """Warnings and notes, for points that failed their own check of the taps, which no one fault explains.
+
+    Chance takes a tap out of a point now and then, and that point's result stays sound.
+    """
+    warnings, notes = list[str](), list[str]()
     off = evidence.usable & evidence.flagged(Flag.OFF_GRADE_LINE)
     if (rows := off & in_doubt(evidence.results.flags)).any():
-        yield _(
-            "The taps do not lie on one grade line at {points}. Check those readings.", points=named(rows)
-        )
+        said = N_("The taps do not lie on one grade line at {points}. Check those readings.")
+        warnings.append(_(said, points=named(rows)))
     if (rows := off & ~rows).any():
-        yield _(
-            "At {points} the results do without a tap that is off the grade line of the others.",
-            points=named(rows),
-        )
+        said = N_("At {points} the results do without a tap that is off the grade line of the others.")
+        (notes if rows.mean() <= _NOW_AND_THEN else warnings).append(_(said, points=named(rows)))
+    return warnings, notes
 
 
 def about_reaches(reaches: Sequence[ReachSummary], ends: tuple[str, str] | None = None) -> Iterator[str]:

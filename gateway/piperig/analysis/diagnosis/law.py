@@ -15,6 +15,8 @@ from piperig.analysis.results import Floats, Mask
 from piperig.rig import Rig
 
 _MOST_POINTS = 250
+# A loss that varies by less shows the meter's noise, which a large offset would then seem to explain.
+_ONE_LOSS = 0.1
 HANDBOOK = 1.5  # pipe.roughness is taken to be right within this factor
 # The cost of a wall outside that range. A fault that explains the points as well as such a wall is named.
 _OTHER_WALL = CLEAR + TIE
@@ -64,6 +66,8 @@ class Law:
             return None
         usual_f, by_ks, by_reynolds = _law(points, laminar, ks)
         loss = evidence["head_loss_m"][places] * usual_f / f
+        if np.ptp(loss) < _ONE_LOSS * np.median(loss):
+            loss = np.full(len(f), np.median(loss))
         of_reynolds = evidence.errors("reynolds")[places]
         errors = errors * (f / usual_f) - of_reynolds * by_reynolds - of_reynolds.only("bore") * (by_ks * ks)
 

@@ -85,6 +85,8 @@ def fit_roughness(evidence: Evidence) -> Roughness | None:
     f = np.exp(points.log_f)
     beyond_error_bars = np.maximum(np.abs(f - np.exp(law)) - evidence["f_u95"][rows], 0) / np.exp(law)
     misfit, variance = float(np.mean((f - np.exp(law)) ** 2)), float(np.var(f))
+    # A head that is read to a millimetre may be out by another part of that at each point.
+    unexplained = max(spread.unexplained**2 - np.median(errors.only("sensor").variance), 0.0) ** 0.5
     return Roughness(
         best=ks,
         u95=u95,
@@ -95,7 +97,7 @@ def fit_roughness(evidence: Evidence) -> Roughness | None:
         rms=_rms(np.expm1(residuals)),
         rmse=misfit**0.5,
         r_squared=1 - misfit / variance if len(f) > 2 and np.ptp(f) > 0.01 * f.mean() else None,
-        poor=max(spread.unexplained, _rms(beyond_error_bars)) > POOR,
+        poor=max(unexplained, _rms(beyond_error_bars)) > POOR,
         below_smooth=ks == 0 and u95 is not None and bool(influence @ residuals < -u95),
         outliers=tuple(np.flatnonzero(rows)[_outliers(points, ks)].tolist()),
     )

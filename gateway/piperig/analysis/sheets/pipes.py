@@ -22,7 +22,9 @@ from piperig.rig import Rig, Setup
 
 MOST_PIPES = 24
 _ONE_BORE = 0.005  # bores that differ by less are measurements of one pipe
-_SIZE = re.compile(r"(?i)\d[\d.,/ ]*(?:mm|cm|in\b|inch|pulg|[\"”″])|\bDN ?\d+|\d/\d")
+_SIZE = re.compile(
+    r"(?i)\d[\d.,/ ]*(?:mm|cm|in\b|inch|pulg|[\"”″])|\bDN ?\d+|(?<![\d/])\d/(?:2|4|8|16)(?![\d/])"
+)
 
 
 @dataclass(frozen=True)
@@ -69,11 +71,12 @@ class PipeSorter:
 
     def __init__(self, rig: Rig, sheets: Sequence[Sheet], picks: Sequence[str]) -> None:
         self._rig, self._picks = rig, picks
+        titled = len(sheets) == 1 or any(sheet.pipe_names for sheet in sheets[1:])  # else it is the file's
         self._names = {
             number: name
             for sheet in sheets
             for number, name in sheet.pipe_names.items()
-            if sheet.layout.pipe or words.PIPES & set(words_of(name)) or _SIZE.search(name)
+            if sheet.layout.pipe or (titled and (words.PIPES & set(words_of(name)) or _SIZE.search(name)))
         }
         # An export has the bore of its time, which the rig file may since have corrected.
         self._firm = not all(s.exported and quoted("bore_m") not in s.layout.headers for s in sheets)
@@ -102,7 +105,7 @@ class PipeSorter:
             label if label and labels.count(label) == 1 else f"{label} {1000 * bore:g} mm".strip()
             for label, bore in groups
         ]
-        self._check_picks(names, "bore" in channels)
+        self._check_picks(names, [] if "bore" in channels else labels)
         points = replace(points, channels={n: c for n, c in channels.items() if n not in OF_THE_PIPE})
         found = []
         for name, rows in zip(names, groups.values(), strict=True):
@@ -145,7 +148,7 @@ class PipeSorter:
         self.own_geometry |= bool((values != own).any())
         return values
 
-    def _check_picks(self, names: Sequence[str], with_bores: bool) -> None:
+    def _check_picks(self, names: Sequence[str], without_bores: Sequence[str]) -> None:
         listed = ", ".join(map(quoted, names[:12]))
         for pick in self._picks:
             if not any(is_picked([pick], None, name) for name in names):
@@ -153,11 +156,7 @@ class PipeSorter:
                     f"--table {quoted(pick)}: there is no such table or pipe. Give a table's number, counted "
                     f"from 1, or one of {listed}."
                 )
-        if (
-            not self._picks
-            and not with_bores
-            and len({key(" ".join(_SIZE.findall(name))) for name in names}) > 1
-        ):
+        if not self._picks and len({key(" ".join(_SIZE.findall(label))) for label in without_bores}) > 1:
             raise UserError(
                 f"The sheet has the pipes {listed}, but no bore for each. Add a column of bores; or take one "
                 f"pipe with its own rig file, as in {_option(names[0])}; or, if all have the rig "

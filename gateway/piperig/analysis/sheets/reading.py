@@ -1,12 +1,12 @@
 """The way in: files become either points or a log."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from piperig.analysis.results import Readings, compute
+from piperig.analysis.results import Channel, Readings, compute
 from piperig.analysis.sheets import rows
 from piperig.analysis.sheets.cells import Lines, Notes, quoted
 from piperig.analysis.sheets.combine import one_below_another
@@ -16,7 +16,7 @@ from piperig.analysis.sheets.names import Vocabulary, key, parse_choice
 from piperig.analysis.sheets.opening import ALL, Opener, Picks
 from piperig.analysis.sheets.sheet import Sheet
 from piperig.errors import UserError
-from piperig.language import _
+from piperig.language import N_, _
 from piperig.rig import Rig, Setup
 
 
@@ -97,7 +97,11 @@ def _points(sheets: Sequence[Sheet], rig: Rig, notes: Notes, pipes: tuple[str, .
     parts: dict[Sheet, tuple[Readings, Lines]] = {}
     for sheet in sheets:
         readings, lines = sheet.points()
-        same_file = (other for other in parts if other.name == sheet.name)
+        same_file = [other for other in parts if other.name == sheet.name]
+        if same_file and (warmed := _with_temperature(readings, parts[same_file[-1]][0])):
+            said = N_("{sheet} gives no temperature, and takes that of {other}")
+            notes.add(_(said, sheet=sheet.label, other=same_file[-1].label))
+            readings = warmed
         if first := next((other for other in same_file if _is_copy(readings, parts[other][0], rig)), None):
             notes.add(
                 _(
@@ -114,6 +118,20 @@ def _points(sheets: Sequence[Sheet], rig: Rig, notes: Notes, pipes: tuple[str, .
     places = [(sheet.name, line) for sheet, (_readings, lines) in parts.items() for line in lines.tolist()]
     readings = one_below_another([readings for readings, _lines in parts.values()], rig)
     return PointSheets(readings, tuple(places), notes.sentences(), tuple(parts), tuple(owners), pipes)
+
+
+def _with_temperature(table: Readings, earlier: Readings) -> Readings | None:
+    """If the table has none, and the one before it has only one."""
+    own, other = (
+        {value for value in each.channels["temperature"].value.tolist() if np.isfinite(value)}
+        if "temperature" in each.channels
+        else set()
+        for each in (table, earlier)
+    )
+    if own or len(other) != 1:
+        return None
+    channel = Channel.of("temperature", np.full(len(table), other.pop()))
+    return replace(table, channels={**table.channels, "temperature": channel})
 
 
 def _is_copy(table: Readings, earlier: Readings, rig: Rig) -> bool:

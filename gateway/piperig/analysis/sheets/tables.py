@@ -48,12 +48,11 @@ class TableFinder:
             return self._side_by_side(plain)
         short = whole.head.done == 1 and next(itertools.islice(whole.blocks(), 1, None), None) is None
         if short and self._runs_in_columns(whole):
-            whole = _turned(whole)
+            whole = self._turned(whole)
         found: list[Cutout] = []
         storeys, footer = self._stacked(whole) if short else ([whole], [])
-        carried: dict[str, list[Stated]] = {}
-        for piece in (piece for storey in storeys for piece in self._side_by_side(storey)):
-            piece = self._with_surroundings(piece)
+        footer, carried = [*whole.stated, *footer], dict[str, list[Stated]]()
+        for piece in (piece for storey in storeys for piece in self._pieces(storey)):
             for stated in [one for one in footer if one.name not in carried], piece.stated:
                 carried |= {one.name: [o for o in stated if o.name == one.name] for one in stated}
             found.append(_same_rows(piece, stated=tuple(itertools.chain(*carried.values()))))
@@ -82,6 +81,17 @@ class TableFinder:
         return not any(map(self._vocabulary.is_hydraulic, across)) or (
             named > 1 and not self._vocabulary.is_complete(across)
         )
+
+    def _turned(self, table: Cutout) -> Cutout:
+        """A row that states one value is no row of the table."""
+        head, stated, columns = table.head, list[Stated](), []
+        for index, row in enumerate(map(head.row, range(len(head)))):
+            own = self._statement(head, index) if sum(map(has_number, row)) < 2 else []
+            stated += own
+            columns.append([""] * len(row) if own else row)
+        rows = list(zip(*columns, strict=True))
+        block = Block.of_rows(range(1, len(rows) + 1), rows, 1.0)
+        return replace(_of_block(table, block), turned=True, stated=tuple(stated))
 
     def _stacked(self, table: Cutout) -> tuple[list[Cutout], list[Stated]]:
         """A new header starts a table, and so does a title that tells of another pipe."""
@@ -134,6 +144,17 @@ class TableFinder:
         symbols = len(set(cells)) > 1 and all(len(cell) < 12 for cell in cells)
         return len(cells) > 1 and (units > 0 or names > 1 or symbols or only_units(row))
 
+    def _pieces(self, storey: Cutout) -> list[Cutout]:
+        """What is written once above tables that stand side by side is said of them all."""
+        first, *others = map(self._with_surroundings, self._side_by_side(storey))
+        if not others:
+            return [first]
+        whole = self._with_surroundings(storey)
+        cut = [one for one in whole.stated if not any(one in piece.stated for piece in (first, *others))]
+        shared = first.title if first.title == whole.title else ""
+        others = [_same_rows(piece, piece.stated, piece.title or shared) for piece in others]
+        return [_same_rows(first, (*first.stated, *cut)), *others]
+
     def _side_by_side(self, table: Cutout) -> list[Cutout]:
         """A table ends where it is complete and another follows, or where another clock begins."""
         header = self._header(table)
@@ -153,7 +174,7 @@ class TableFinder:
                 continue
             gap = next((i for i in range(index - 1, named[-1], -1) if empty[i]), None)
             if (
-                (gap or name in left)
+                (gap or (name in left and name != left[-1]))
                 and vocabulary.is_complete(left)
                 and vocabulary.is_complete(names[index:])
             ):
@@ -254,10 +275,3 @@ def _columns_of(table: Cutout, start: int, end: int) -> Cutout:
             yield replace(block, columns=columns, widths=np.full(len(block), len(columns)))
 
     return replace(table, source=blocks)
-
-
-def _turned(table: Cutout) -> Cutout:
-    head = table.head
-    rows = [[cell.strip() for cell in cells] for cells in head.columns]
-    block = Block.of_rows(range(1, len(rows) + 1), rows, 1.0)
-    return replace(_of_block(table, block), turned=True)

@@ -41,5 +41,7 @@ def remarks_on(
         more_warnings, more_notes = cautions.about_upstream_section(evidence, points, method.section)
         warnings, notes = warnings + more_warnings, notes + more_notes
     if not study.findings:
-        warnings += list(cautions.about_grade_line(evidence)) or cautions.about_reaches(study.reaches)
+        more_warnings, more_notes = cautions.about_grade_line(evidence)
+        warnings += more_warnings or cautions.about_reaches(study.reaches)
+        notes += more_notes
     return (*warnings, *cautions.about_budget(study.budget)), tuple(notes)
