@@ -58,10 +58,10 @@ def check_points(points, days):
         assert math.isclose(point["f"], true_f(point["flow_m3s"]), rel_tol=2e-3), point
 
 
-def report_cost(folder, data, days):
-    """The report finds the steady points itself."""
+def report_cost(folder, data, days, command=PIPERIG):
+    """The first report of a journal finds its steady points, and stores them for the next."""
     path = folder / "report.html"
-    cost = cost_of(folder, "report", "--data", data, "--output", path)
+    cost = cost_of(folder, "report", "--data", data, "--output", path, command=command)
     assert f"{days * POINTS_A_DAY} points" in path.read_text(encoding="utf-8"), "the report lacks points"
     return cost
 
@@ -79,6 +79,14 @@ def slowest_range_s(service, end_s, days):
             slowest = max(slowest, time.monotonic() - began)
             assert sum(history["rows"]) >= span_s, f"the page lacks rows in {limits}"
     return slowest
+
+
+def fit_s(service, days):
+    """Of a service that has just started, and so remembers nothing."""
+    began = time.monotonic()
+    answer = service.page.get("api/answer")
+    assert answer["fit"]["usable_points"] == days * POINTS_A_DAY, "the page's fit lacks points"
+    return time.monotonic() - began
 
 
 @contextlib.contextmanager

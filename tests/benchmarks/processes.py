@@ -35,8 +35,8 @@ def example_rig(folder, **ports):
 class Service(Process):
     """`piperig run`. It has started once it has subscribed and its page answers."""
 
-    def __init__(self, rig, data):
-        super().__init__([*PIPERIG, "run", "--rig", rig, "--data", data], rig.with_name("run.log"))
+    def __init__(self, rig, data, command=PIPERIG):
+        super().__init__([*command, "run", "--rig", rig, "--data", data], rig.with_name("run.log"))
 
     def start(self):
         self.log.unlink(missing_ok=True)
@@ -75,15 +75,15 @@ class Cost:
     peak_mb: float
 
 
-def cost_of(folder, *arguments):
+def cost_of(folder, *arguments, command=PIPERIG):
     """Run a piperig command to its end. Its peak is watched, as `getrusage` would count this process's."""
     began, peak = time.monotonic(), 0.0
-    with Process([*PIPERIG, *arguments], folder / "command.log") as command:
-        while command.child.poll() is None:
-            peak = max(peak, peak_mb(command))
+    with Process([*command, *arguments], folder / "command.log") as process:
+        while process.child.poll() is None:
+            peak = max(peak, peak_mb(process))
             try:
-                command.child.wait(0.02)
+                process.child.wait(0.02)
             except subprocess.TimeoutExpired:
                 continue
-        assert command.child.returncode == 0, command.output()
+        assert process.child.returncode == 0, process.output()
     return Cost(time.monotonic() - began, peak)

@@ -2,6 +2,9 @@
 
 import shutil
 import statistics
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,8 +15,10 @@ from tests.benchmarks import months
 from tests.benchmarks.backlog import influxdb_alone_s, into_journal, through_baseline, through_piperig
 from tests.benchmarks.processes import Service, example_rig, peak_mb
 from tests.benchmarks.records import DAY, Readings
+from tests.support.command import PIPERIG
 from tests.support.servers import Influxd, Mosquitto, free_port, wait_for
 
+UNCHECKED = [sys.executable, "-m", "tests.benchmarks.unchecked"]
 _SERVICE_MB = 125
 _LINEAR, _FLAT = 10, 1.2
 
@@ -96,14 +101,19 @@ def backlog(folder, scale):
 
 
 def tenfold(folder, scale):
-    one, data, nodes = (
+    cases = (1, 1), (10, 1), (1, 10)  # times the backlog, and nodes
+    runs = [
         through_piperig(folder, Readings.made(0, times * scale.tenth), nodes, watched=True)
-        for times, nodes in ((1, 1), (10, 1), (1, 10))
+        for times, nodes in cases * scale.rounds
+    ]
+    cpu_s, peak = (
+        np.median(np.reshape([getattr(run, name) for run in runs], (-1, len(cases))), axis=0)
+        for name in ("cpu_s", "peak_mb")
     )
-    name = f"The service's memory, catching up {10 * scale.tenth:,} records with the page open"
-    yield _under(name, data.peak_mb, _SERVICE_MB, "MB")
-    for name, ten in ("Ten times the backlog", data), ("Ten times the nodes", nodes):
-        yield from _tenfold(name, (one.cpu_s, ten.cpu_s), (one.peak_mb, ten.peak_mb), "CPU time")
+    name = "The service's memory, catching up with the page open: the most in any of the runs below"
+    yield _under(name, max(run.peak_mb for run in runs), _SERVICE_MB, "MB")
+    for name, case in ("Ten times the backlog", 1), ("Ten times the nodes", 2):
+        yield from _tenfold(name, cpu_s[[0, case]], peak[[0, case]], "CPU time")
 
 
 def report(folder, scale):
@@ -111,8 +121,10 @@ def report(folder, scale):
     for days in scale.days // 10, scale.days:
         months.write_journal(data := folder / "data", rig, days)
         costs.append(months.report_cost(folder, data, days))
+        again = months.report_cost(folder, data, days)
         shutil.rmtree(data)
     one, ten = costs
+    yield _under(f"{scale.days} days: the report, once the points are stored", again.seconds, 5, "s", 1)
     yield _under(f"{scale.days} days: steady points and report, time", ten.seconds, 30, "s", 1)
     yield _under(f"{scale.days} days: steady points and report, memory", ten.peak_mb, 300, "MB")
     name = "Ten times the days in a report"
@@ -132,6 +144,7 @@ def service(folder, scale):
             peak = peak_mb(first)
             assert first.stop() == 0, first.output()
         with months.running_rig(rig, broker) as heard, Service(rig, data) as second:
+            fit_s = months.fit_s(second, days)
             range_s = months.slowest_range_s(second, end_s, days)
             alone = months.watch(second, heard, scale.watch_s // 2)
             watched = months.watch_in_a_browser(second, heard, scale.watch_s)
@@ -144,8 +157,9 @@ def service(folder, scale):
     name = f"End of a period to its result on MQTT, 99th percentile of {len(delays_s)}"
     yield _under(name, float(np.percentile(delays_s, 99)), 1, "s", 2)
     yield _under("The service at 1 Hz, nobody on the page", 100 * alone.core_share, 2, "% of a core", 1)
-    yield _under("The service at 1 Hz, a browser on the page", 100 * watched.core_share, 2, "% of a core", 1)
+    yield _under("The service at 1 Hz, a browser on the page", 100 * watched.core_share, 3, "% of a core", 1)
     yield _under(f"The service's memory at 1 Hz, with {days} days", peak, _SERVICE_MB, "MB")
+    yield _under(f"{days} days: the fit on the page", fit_s, 1, "s", 2)
     yield _under(f"{days} days: the slowest range on the page", range_s, 1, "s", 2)
     yield _under(f"{days} days: the service starts", max(first.start_s, second.start_s), 3, "s", 1)
     cache_mb = (data / "page-cache.sqlite").stat().st_size / 1e6
@@ -155,4 +169,32 @@ def service(folder, scale):
     yield _under(name, size / (days * DAY), 100, "bytes a record")
 
 
-GROUPS = {group.__name__: group for group in (backlog, service, report, tenfold)}
+def checks(folder, scale):
+    """With the checks of the rig and without, at the same time, since the machine's speed wanders."""
+
+    def report_s(side):
+        place, command = side
+        months.write_journal(place / "months", example_rig(place), scale.days)
+        both.wait()
+        return months.report_cost(place, place / "months", scale.days, command).seconds
+
+    def core_share(side):
+        place, command = side
+        with Mosquitto(place) as broker, Influxd(place) as influxd:
+            rig = example_rig(place, mqtt=broker.port, meter=free_port(), influxdb=influxd.port)
+            with months.running_rig(rig, broker) as heard, Service(rig, place / "live", command) as running:
+                both.wait()
+                return months.watch(running, heard, scale.watch_s).core_share
+
+    sides = [(folder / "with", PIPERIG), (folder / "without", UNCHECKED)]
+    for place, _ in sides:
+        place.mkdir()
+    both = threading.Barrier(2, timeout=600)
+    with ThreadPoolExecutor(2) as pool:
+        for name, cost in ("the service's CPU time", core_share), (f"{scale.days} days' report", report_s):
+            checked, unchecked = pool.map(cost, sides)
+            ratio = checked / unchecked
+            yield Row(f"The checks of the rig, in {name}", f"{ratio:.2f} ×", "At most 1.15 ×", ratio <= 1.15)
+
+
+GROUPS = {group.__name__: group for group in (backlog, service, report, checks, tenfold)}

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 from tests.support.command import refusal
 
 
@@ -18,3 +21,9 @@ def test_run_without_instruments(tmp_path):
 def test_run_into_a_file(tmp_path):
     (tmp_path / "data").touch()
     assert "another folder" in refusal("run", "--rig", "pvc-6in", "--data", tmp_path / "data")
+
+
+def test_numpy_is_loaded_only_once_the_command_has_limited_its_threads():
+    script = "import sys, piperig.cli.main; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.split()
+    assert "typer" in loaded and not {"numpy", "pydantic"} & set(loaded)

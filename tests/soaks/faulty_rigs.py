@@ -44,17 +44,17 @@ def outcome(fault, seed):
     return found, study
 
 
-def plan(rigs, seed):
+def plan(rigs=1000, seed=2027):
     """Each rig's fault and its own seed."""
     healthy, faults = round(SOUND_SHARE * rigs), list(FAULTS)
     each = [sound] * healthy + [faults[index % len(faults)] for index in range(rigs - healthy)]
     return [(fault, (seed, index)) for index, fault in enumerate(each)]
 
 
-def tally(rigs, seed):
+def tally(planned):
     """Counts by fault, and under "all" for every fault together."""
     counts = defaultdict(Counter)
-    for fault, own_seed in plan(rigs, seed):
+    for fault, own_seed in planned:
         found = outcome(fault, own_seed)[0]
         seeable = found.spoilt and not found.hidden
         for name in [fault] if fault is sound else [fault, "all"]:
@@ -88,5 +88,4 @@ def lines_of(counts):
 
 
 if __name__ == "__main__":
-    rigs, seed = [*map(int, sys.argv[1:]), *(1000, 2027)[len(sys.argv) - 1 :]]
-    print(*lines_of(tally(rigs, seed)), sep="\n")
+    print(*lines_of(tally(plan(*map(int, sys.argv[1:])))), sep="\n")

@@ -1,6 +1,7 @@
 """`piperig demo`: the whole stack on loopback, with an emulated rig."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,7 @@ from piperig.cli.rehearsal import (
     RestOption,
     RoughnessOption,
     list_faults_if_asked,
+    positive_time,
 )
 from piperig.errors import UserError
 
@@ -45,6 +47,12 @@ def demo(
     cell_offset: CellOffsetOption = None,
     lang: LangOption = None,
     timezone: TimezoneOption = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="What the rig's clock shows at first, if not now.")
+    ] = None,
+    duration: Annotated[
+        str | None, typer.Option(help='Stop after this much of the rig\'s time, such as "10 min". Runs fast.')
+    ] = None,
 ) -> None:
     """Run the whole stack with an emulated rig. Needs no broker, database or hardware."""
     list_faults_if_asked(fault)
@@ -62,4 +70,6 @@ def demo(
     loaded = made_local(load_rig(rig), lang, timezone)
     rehearsal = Rehearsal(flow, tuple(fault or ()), rest, roughness, cell_offset)
     plan = plan_replay(loaded, replay, rehearsal) if replay else plan_tour(loaded, rehearsal)
-    run_demo(plan, data, speed or plan.speed, seconds, port)
+    if duration is not None:
+        plan = replace(plan, speed=None, seconds=positive_time("--duration", duration))
+    run_demo(plan, data, speed or plan.speed, seconds, port, start)

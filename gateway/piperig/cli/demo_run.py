@@ -23,19 +23,24 @@ from piperig.journal import Journal, last_time
 from piperig.rig import Rig
 from piperig.service import Service
 from piperig.service.threads import stop_on_signal
-from piperig.times import in_zone
+from piperig.times import in_zone, parse_time, shown_time
 
 _GLANCE_S = 0.05
 
 
 def run_demo(
-    plan: Plan, data: Path | None, speed: float | None, seconds: float | None, port: int | None
+    plan: Plan,
+    data: Path | None,
+    speed: float | None,
+    seconds: float | None,
+    port: int | None,
+    at: str | None = None,
 ) -> None:
     pump = plan.scenario if isinstance(plan.scenario, HandPump) else None
     with stop_on_signal() as stopping, in_zone(plan.rig.general.timezone), contextlib.ExitStack() as stack:
         page_port = _page_port(plan.rig, port)
         folder = data or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="piperig-demo-")))
-        start = _start_time(plan.rig, folder)
+        start = _start_time(plan.rig, folder, at)
         clock = VirtualClock(start, speed)
         fresh: queue.SimpleQueue[Results] = queue.SimpleQueue()
         with (
@@ -103,10 +108,15 @@ def _page_port(rig: Rig, asked: int | None) -> int:
     return port
 
 
-def _start_time(rig: Rig, folder: Path) -> float:
+def _start_time(rig: Rig, folder: Path, at: str | None) -> float:
     """Now, or after an earlier demo, which ran ahead of the calendar. The gap keeps their plateaus apart."""
     period, end = rig.general.period, last_time(folder)
-    start = max(time.time(), end + 2 * rig.steady.duration + 10 * period if end else 0.0)
+    earliest = end + 2 * rig.steady.duration + 10 * period if end else 0.0
+    start = max(time.time(), earliest) if at is None else parse_time(at) / 1000
+    if start < earliest:
+        raise UserError(
+            f"--start must be {shown_time(math.ceil(earliest) * 1000)} or later, after this journal's end."
+        )
     return math.ceil(start / period) * period
 
 

@@ -1,6 +1,7 @@
 """The piperig command. Each command imports what it needs when it runs, so that all start quickly."""
 
 import importlib
+import io
 import logging
 import os
 import sqlite3
@@ -28,7 +29,7 @@ COMMANDS = (
 )
 for name in COMMANDS:
     module = importlib.import_module(f"piperig.cli.{name}")
-    if hasattr(module, "SUBCOMMANDS"):
+    if "SUBCOMMANDS" in vars(module):
         app.add_typer(group := typer.Typer(no_args_is_help=True), name=name, help=module.HELP)
         for word, command in module.SUBCOMMANDS.items():
             group.command(word, cls=StrictCommand)(localised(command))
@@ -58,6 +59,8 @@ def main() -> None:
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S", level=logging.WARNING)
     # numpy would start a thread for each core, which costs memory and gains nothing on arrays like ours.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Windows would write a file in a code page without Δ or ν
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     try:
         app(prog_name="piperig")
     except UserError as error:

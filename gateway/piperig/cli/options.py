@@ -11,9 +11,9 @@ RigOption = Annotated[
 ]
 DataOption = Annotated[Path, typer.Option("--data", metavar="DIR", help="The folder that holds the journal.")]
 FromOption = Annotated[
-    str | None, typer.Option("--from", metavar="TIME", help='Start here, such as "2027-01-15 08:30" (UTC).')
+    str | None, typer.Option("--from", metavar="TIME", help='Start here, such as "2027-01-15 08:30".')
 ]
-ToOption = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Stop before this time (UTC).")]
+ToOption = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Stop before this time.")]
 
 
 class DataFormat(enum.StrEnum):

@@ -63,9 +63,7 @@ class Rehearsal:
 
         faults = list(parse_faults(self.faults, rig, self.steady_flow(rig) or largest_flow(rig)))
         if self.rest is not None:
-            if not (seconds := _quantity("--rest", self.rest, "time")[0]) > 0:
-                raise UserError("--rest must be above 0.")
-            faults.append(Fault("still-water", end=seconds))
+            faults.append(Fault("still-water", end=positive_time("--rest", self.rest)))
         if self.roughness is not None:
             if (
                 not 0
@@ -102,6 +100,12 @@ def list_faults_if_asked(faults: list[str] | None) -> None:
             form += "=SIZE" if kind.unit else ""
             typer.echo(f"{form:28}{kind.in_general()}" + (f" ({kind.mode} rigs)" if kind.mode else ""))
         raise typer.Exit
+
+
+def positive_time(option: str, text: str) -> float:
+    if not (seconds := _quantity(option, text, "time")[0]) > 0:
+        raise UserError(f"{option} must be above 0.")
+    return seconds
 
 
 def _quantity(option: str, text: str, *kinds: str) -> tuple[float, str]:

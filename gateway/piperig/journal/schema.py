@@ -57,6 +57,7 @@ def connect(path: Path) -> sqlite3.Connection:
             _migrate(db, path)
         # Commits are safe against a crash; `Journal.writing(durable=True)` also survives a power cut.
         db.execute("PRAGMA synchronous = NORMAL")
+        db.execute("PRAGMA cache_size = -400")  # KiB; the service has many connections, and the system caches
         db.execute("PRAGMA wal_autocheckpoint = 4000")
         db.execute("PRAGMA journal_size_limit = 8000000")
     except BaseException:

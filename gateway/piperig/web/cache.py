@@ -96,7 +96,7 @@ class Cache:
             try:
                 if self._db is None:
                     self._db = sqlite3.connect(self._path, check_same_thread=False)
-                    self._db.executescript(f"PRAGMA journal_mode = WAL; {_TABLES}")
+                    self._db.executescript(f"PRAGMA journal_mode = WAL; PRAGMA cache_size = -400; {_TABLES}")
                 with self._db:
                     yield self._db
             except sqlite3.Error as error:

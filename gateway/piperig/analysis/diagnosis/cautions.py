@@ -12,7 +12,7 @@ from piperig.analysis.fits.estimates import Budget, Fit, ReachSummary
 from piperig.analysis.fits.evidence import FROZEN, SATURATED, TRANSITIONAL, UNKNOWN_FITTING, Evidence
 from piperig.analysis.fits.fittings import FROM_THE_LAW, unknown_within
 from piperig.analysis.fits.least_squares import FLOOR
-from piperig.analysis.results import Flag, Results, in_doubt
+from piperig.analysis.results import Flag, Mask, Results, in_doubt
 from piperig.language import N_, _, ngettext
 from piperig.rig import Rig
 
@@ -73,10 +73,17 @@ def about_points(evidence: Evidence, accounted_for: Collection[int] = ()) -> Ite
                 "At {points} the results do without a tap: {reason}.", points=named(rows), reason=_(reason)
             )
             yield sentences(said, _(_CURES[reason]))
-    if (rows := usable & ~without & (evidence["reach_m"] < evidence["reach_m"][usable].max())).any():
+    if (rows := usable & ~without & _shorter(evidence)).any():
         yield _(
             "The reach is shorter at {points}, where an end tap has no usable reading.", points=named(rows)
         )
+
+
+def _shorter(evidence: Evidence) -> Mask:
+    """Than at other points of the same rig file. A sheet may give each row a length of its own."""
+    reach = np.where(evidence.usable, evidence["reach_m"], 0.0)
+    parts = np.split(reach, np.cumsum([len(part.results) for part in evidence.parts])[:-1])
+    return np.concatenate([part < part.max(initial=0.0) for part in parts])
 
 
 def about_roughness(evidence: Evidence, fit: Fit, explained: bool = False) -> Iterator[str]:

@@ -86,7 +86,7 @@ def fit_roughness(evidence: Evidence) -> Roughness | None:
     beyond_error_bars = np.maximum(np.abs(f - np.exp(law)) - evidence["f_u95"][rows], 0) / np.exp(law)
     misfit, variance = float(np.mean((f - np.exp(law)) ** 2)), float(np.var(f))
     # A head that is read to a millimetre may be out by another part of that at each point.
-    unexplained = max(spread.unexplained**2 - np.median(errors.only("sensor").variance), 0.0) ** 0.5
+    unexplained = max(spread.unexplained**2 - float(np.median(errors.only("sensor").variance)), 0.0) ** 0.5
     return Roughness(
         best=ks,
         u95=u95,

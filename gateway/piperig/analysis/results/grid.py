@@ -66,9 +66,8 @@ def _channel(name: str, setup: Setup, placed: list[Placed], count: int, plain_me
     value, error, low, high = np.full((4, count), np.nan)
     not_due = np.zeros(count, bool)
     kind = instrument.kind
-    for each in placed:
-        found = _corrected(name, setup, each.track)
-        if found is None:
+    for each in (each for each in placed if each.track.stream.source == instrument.source):
+        if (found := _corrected(name, setup, each.track)) is None:
             continue
         raw, scale, offset = found
         mean, spread, below, above = calibrated(raw, scale, offset)
@@ -84,8 +83,9 @@ def _channel(name: str, setup: Setup, placed: list[Placed], count: int, plain_me
         value[rows], low[rows], high[rows] = mean[records], below[records], above[records]
         error[rows] = scatter[records]
         not_due[rows] = ((raw["count"] == 0) & (raw["status"] == 0))[records]
-        np.fmin.at(low, each.passed_rows, below[each.passed])
-        np.fmax.at(high, each.passed_rows, above[each.passed])
+        if len(each.passed):
+            np.fmin.at(low, each.passed_rows, below[each.passed])
+            np.fmax.at(high, each.passed_rows, above[each.passed])
     channel = Channel(kind, value, error, low, high)
     if kind == "temperature":
         channel = blanked(channel, false_temperatures(value, setup.rig, _DROPOUT_LOOKBACK))

@@ -9,7 +9,7 @@ from piperig.analysis.results import Channel, Floats, Readings, read_liquid
 from piperig.analysis.results.dropouts import false_temperatures
 from piperig.analysis.sheets.cells import Lines, Mask, Notes, Stated
 from piperig.analysis.sheets.layout import Column
-from piperig.analysis.sheets.names import AMOUNTS
+from piperig.analysis.sheets.names import AMOUNTS, FLOW_WAYS
 from piperig.analysis.sheets.repeats import check_repeats, mean_of, one_channel
 from piperig.errors import UserError
 from piperig.language import _
@@ -78,7 +78,10 @@ class Derivation:
             elif column.name == "temperature":
                 down = np.where(np.isnan(down), up, down)
             elif column.name in ("bore", "length"):
-                down = self._of_geometry(column, own, down, up, gaps, lines)
+                flows = [each > 0 for other, each in values.items() if other.name in FLOW_WAYS]
+                flowing = np.any(flows, axis=0) if flows else True  # any pipe will do for a row at rest
+                down = self._of_geometry(column, own, down, up, gaps & flowing, lines)
+                down = np.where(np.isnan(down), up, down)
             elif self._log or not _is_written_once(column.name, own, gaps):
                 continue
             filled[column] = down

@@ -116,7 +116,8 @@ def stated_for(
         return [], frozenset(named.values())
     wanted = {"temperature", "bore", "length"}
     if columns & set(AMOUNTS):
-        wanted |= {"fill_time"} | ({"tare"} if columns & {"mass", "gross"} else set())
+        net = any(choice.name == "mass" for choice in choices)
+        wanted |= {"fill_time"} | ({"tare"} if columns & {"mass", "gross"} and not net else set())
     elif "fill_time" in columns:
         wanted |= {"volume", "mass"}
     elif not vocabulary.gives_flow(columns):

@@ -18,7 +18,7 @@ SPELLINGS = {
     "perdidas carga, perdida energia, perdida por friccion, perdidas por friccion, head difference, "
     "diferencia carga, diferencia alturas",
     "pressure_drop": "pressure drop, dp, delta p, differential pressure, pressure difference, pressure loss, "
-    "diff pressure, diff pres, diff press, caida presion, diferencia presion, presion diferencial, "
+    "p diff, diff pressure, diff pres, diff press, caida presion, diferencia presion, presion diferencial, "
     "perdida presion",
     "manometer": "manometer, manometer reading, h manometer, dh manometer, differential manometer, "
     "manometro, h manometro, dh manometro, lectura manometro, altura manometro, manometro diferencial",

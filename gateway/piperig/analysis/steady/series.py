@@ -26,7 +26,7 @@ CHUNK_ROWS = 20_000
 REACH_ROWS = max(LOOKBACK_ROWS, 20)  # a row's result depends on no more than this many rows before it
 _USUAL_CHANNELS = 6
 _MIXED = int(Flag.AVERAGED | Flag.UNSTEADY)
-_SEARCH_CHUNK_ROWS = 5200
+_SEARCH_CHUNK_ROWS = 3500
 _MARGIN_ROWS = 2048, 4096  # the least and the most; a window is eight margins
 _ONE_WINDOW_AT_A_TIME = threading.Lock()  # keeps the service small, and two threads from doing the same work
 
@@ -44,9 +44,9 @@ class Stretch:
         return compute(self.readings, self.setup)
 
 
-def rows_at_a_time(rig: Rig, rows: int) -> int:
+def rows_at_a_time(rig: Rig, rows: int, least_share: float = 1 / 4) -> int:
     """Fewer than ``rows`` for a rig with many channels, to save memory. Very few would be slow."""
-    return math.ceil(rows * min(max(_USUAL_CHANNELS / max(len(rig.instruments), 1), 1 / 4), 1))
+    return math.ceil(rows * min(max(_USUAL_CHANNELS / max(len(rig.instruments), 1), least_share), 1))
 
 
 def _up(time_ms: int, period_ms: int) -> int:
@@ -173,7 +173,7 @@ def _rows(
 
 def _window_rows(rig: Rig) -> int:
     """Small, to keep the service small, but with room for ten of the shortest plateaus in a margin."""
-    least, most = rows_at_a_time(rig, _MARGIN_ROWS[0]), _MARGIN_ROWS[1]
+    least, most = rows_at_a_time(rig, _MARGIN_ROWS[0], 1 / 8), _MARGIN_ROWS[1]
     return 8 * min(max(math.ceil(10 * rig.steady.duration / rig.general.period), least), most)
 
 

@@ -71,7 +71,7 @@ class InfluxFeed:
         self._server = InfluxServer(settings)
         self._journal = journal = Journal(folder)
         self._reader = Journal(folder)  # for the thread that makes lines
-        self._rows = rows_at_a_time(journal.settings.current().rig, _ROWS)
+        self._rows = rows_at_a_time(journal.settings.current().rig, _ROWS, 1 / 3)
         self._replica = Replica(journal, OUTPUT, self._copy, _WRITES * self._rows)
         self._written = Written(journal)
         with journal.writing():

@@ -1,0 +1,139 @@
+"""Each fault gives one finding, with its true size, and marks what it touches."""
+
+import fluids
+import numpy as np
+import pytest
+
+import piperig
+from piperig.rig import rig_from_document
+from tests.analysis.diagnosis.made_rigs import G, water
+
+BORE, POSITIONS = 0.1553, np.array([8.0, 17.0, 26.0, 35.5])
+FLOWS = np.array([0.015, 0.02, 0.025, 0.03, 0.035, 0.04, 0.045, 0.05])
+VELOCITY_HEADS = (FLOWS / (np.pi * BORE**2 / 4)) ** 2 / (2 * G)
+F = np.array([fluids.friction_factor(4 * q / (np.pi * BORE * water(20)[1]), 1e-5) for q in FLOWS])
+HEADS = 1 + np.outer(F * VELOCITY_HEADS, 40 - POSITIONS) / BORE
+LOSSES = HEADS[:, 0] - HEADS[:, -1]
+
+
+def at_tap(tap, error):
+    return HEADS + np.outer(np.broadcast_to(error, len(FLOWS)), np.arange(4) == tap)
+
+
+@pytest.fixture
+def analysed(tmp_path):
+    def analysed(heads=HEADS, flows=FLOWS, bore=BORE, taps=(0, 1, 2, 3), **options):
+        tolerances = {"position_tolerance": "3 mm", "elevation_tolerance": "0.5 mm", "accuracy": "1 mm"}
+        document = {
+            "rig": {"name": "pvc"},
+            "pipe": {"diameter": f"{bore} m", "diameter_tolerance": "0.2 mm", "roughness": "0.0015 mm"},
+            "tap": [{"name": f"p{tap + 1}", "position": f"{POSITIONS[tap]} m", **tolerances} for tap in taps],
+            "water": {"temperature": "20 °C", "temperature_tolerance": "0.5 K"},
+            "flowmeter": {"accuracy": "1 %"},
+        }
+        header = ",".join(["flow [m3/s]", *(f"p{tap + 1} [m]" for tap in taps)])
+        table = np.column_stack([flows, heads[:, taps]])
+        np.savetxt(tmp_path / "sheet.csv", table, "%.5f", ",", header=header, comments="")
+        return piperig.analyse(tmp_path / "sheet.csv", rig=rig_from_document(document), **options)
+
+    return analysed
+
+
+def only(study):
+    (finding,) = study.fit["findings"]
+    assert study.fit["warnings"] == [finding["message"]]
+    return finding
+
+
+def test_a_sound_rig_has_none(analysed):
+    fit = analysed().fit
+    assert (fit["findings"], fit["warnings"], fit["in_doubt"], fit["n_in_doubt"]) == ([], [], [], False)
+
+
+def test_a_burr_is_sized_and_its_advice_gives_the_true_f(analysed):
+    finding = only(analysed(at_tap(0, 0.2 * VELOCITY_HEADS)))
+    assert (finding["code"], finding["subject"]) == ("tap-error", "p1")
+    assert finding["size"] == pytest.approx(np.median(0.2 * VELOCITY_HEADS / LOSSES), rel=0.05)
+    assert "V²/2g" in finding["message"] and "--reach p2:p4" in finding["message"]
+    cured = analysed(at_tap(0, 0.2 * VELOCITY_HEADS), reach="p2:p4")
+    assert [point["f"] for point in cured.points] == pytest.approx(F, rel=1e-3)
+    assert cured.fit["in_doubt"] == []
+
+
+def test_a_bubble_names_its_points(analysed):
+    finding = only(analysed(at_tap(3, 0.04 * (FLOWS > 0.032))))
+    assert (finding["code"], finding["subject"], finding["points"]) == ("tap-error", "p4", [5, 6, 7, 8])
+
+
+def test_a_fault_of_an_inner_tap_leaves_the_fit_alone(analysed):
+    study = analysed(at_tap(1, 0.03))
+    assert (only(study)["subject"], study.fit["in_doubt"]) == ("p2", [])
+    assert {reach["reach"] for reach in study.fit["reaches"] if reach["in_doubt"]} == {
+        "p1:p2",
+        "p2:p3",
+        "p2:p4",
+    }
+
+
+def test_swapped_taps_recommend_no_reach(analysed):
+    finding = only(analysed(HEADS[:, [0, 2, 1, 3]]))
+    assert (finding["code"], finding["subject"]) == ("taps-swapped", "p2:p3")
+    assert "--reach" not in finding["message"]
+
+
+def test_an_offset_between_two_taps(analysed):
+    finding = only(analysed(at_tap(0, 0.02), taps=(0, 3)))
+    assert finding["code"] == "head-offset"
+    assert finding["size"] == pytest.approx(np.median(0.02 / LOSSES), rel=0.15)
+
+
+def test_a_wrong_bore_names_the_meter_too_and_is_marked_beside_every_number(analysed, tmp_path):
+    study = analysed(bore=1.03 * BORE)
+    finding = only(study)
+    assert finding["code"] == "scale-error" and "meter" in finding["message"]
+    assert finding["size"] == pytest.approx(1.03**5 - 1, abs=0.015)
+    assert [point["f"] for point in study.points] == pytest.approx(F * 1.03**5, rel=1e-3)  # not corrected
+    assert all(point["in_doubt"] == ["scale-error"] for point in study.points)
+    assert study.fit["ks_in_doubt"] and study.fit["n_in_doubt"] and study.fit["hw_c_in_doubt"]
+    results = [line for line in str(study).splitlines() if line.startswith(("  ks  ", "  Manning n", "  1 "))]
+    assert len(results) == 3 and all("(in doubt)" in line for line in results)
+    report = study.report(tmp_path / "report.html").read_text("utf-8")
+    assert report.index("in doubt") < report.index("Moody chart</h2>")
+
+
+def test_the_report_draws_each_taps_residual(analysed, tmp_path):
+    faulty, sound = (
+        analysed(heads).report(tmp_path / "report.html").read_text("utf-8")
+        for heads in (at_tap(0, 0.03), HEADS)
+    )
+    assert "The line is fitted without p1." in faulty and "residual from the grade line" not in sound
+
+
+def test_the_gravest_comes_first(analysed):
+    findings = analysed(at_tap(1, 0.03), bore=1.03 * BORE).fit["findings"]
+    assert [finding["code"] for finding in findings] == ["scale-error", "tap-error"]
+
+
+def test_the_meters_noise_at_one_flow_is_no_offset(analysed):
+    for seed in range(8):
+        flows = FLOWS[4] * np.random.default_rng(seed).normal(1, 0.004, 18)
+        assert analysed(np.tile(HEADS[4], (18, 1)), flows).fit["findings"] == []
+
+
+def test_points_with_every_tap_full_are_fitted_as_a_group(tmp_path):
+    taps = [{"name": f"y{tap}", "position": f"{x} m", "accuracy": "1 mm"} for tap, x in enumerate(POSITIONS)]
+    document = {
+        "rig": {"name": "sewer", "mode": "free-surface"},
+        "pipe": {"diameter": f"{BORE} m", "slope": "2 mm/m"},
+        "tap": taps,
+        "water": {"temperature": "20 °C"},
+    }
+    part_full = [[0.003, *[0.06] * 4], [0.005, *[0.079] * 4]]
+    table = [*part_full, *np.column_stack([FLOWS, HEADS + 0.002 * POSITIONS])]
+    header = "flow [m3/s]," + ",".join(f"{tap['name']} [m]" for tap in taps)
+    np.savetxt(tmp_path / "sheet.csv", table, "%.5f", ",", header=header, comments="")
+    study = piperig.analyse(tmp_path / "sheet.csv", rig=rig_from_document(document))
+    full = study.fit["full_pipe"]
+    assert (study.fit["ks_points"], full["ks_points"], study.fit["usable_points"]) == (2, 8, 10)
+    assert full["ks_lower_m"] < 1e-5 * BORE < full["ks_upper_m"]
+    assert [point["f"] for point in study.points[2:]] == pytest.approx(F, rel=1e-3)
