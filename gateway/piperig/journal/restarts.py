@@ -25,6 +25,7 @@ Document = dict[str, Any]
 _FILES = "rig_files"  # the service's own file as last seen, then those that were applied since it started
 _NODES_NAME = "nodes_rig_name"
 _STARTING_MS = 5000
+_A_DEMOS_PORTS = {"flowmeter.port", "mqtt.url", "web.port"}  # it takes free ones each time
 
 
 def take_up(journal: "Journal", rig: Rig, now_ms: int) -> str | None:
@@ -43,6 +44,8 @@ def take_up(journal: "Journal", rig: Rig, now_ms: int) -> str | None:
         return _kept(current, rig)
     before = journal.tests.at(now_ms)
     changes = differences(current, wanted)
+    if rig.general.emulated and set(changes) <= _A_DEMOS_PORTS:
+        return None
     setting = Setting(RIG, "", wanted.document, now_ms, now_ms)
     said = _("The rig file changed, from now on. {changes}", changes=in_words(list(changes.values())))
     if taken := _taken_as(before, wanted.name != current.name, is_another_pipe(current, wanted), now_ms):
