@@ -38,7 +38,7 @@ def test_the_demo_and_the_library_run_once_installed(tmp_path, way):
         port = free_port()
         demo = [sys.executable, "-S", target / "bin/piperig", "demo", "--port", port, "--lang", language]
         with Process(demo, tmp_path / f"{language}.log", **options) as running:
-            wait_for(lambda: "laminar" in running.output() or running.child.poll())  # noqa: B023
+            wait_for(lambda: "laminar" in running.output() or running.child.poll())
             page = Client(f"http://127.0.0.1:{port}/")
             assert words in page.fetch("")[2].decode() and page.get("api/rig")["language"] == language
             assert {page.fetch(f"static/{name}.js")[0] for name in ("plotly.min", "page")} == {

@@ -123,7 +123,7 @@ function showPoints(points) {
   byId("points-panel").hidden = !points.length;
   const newest = points.length > NEWEST_POINTS ? _("the newest {count}", { count: NEWEST_POINTS }) : "";
   fill(byId("points-about"), [zone, newest].filter(Boolean).join("; "));
-  const headings = [_("Point"), _("Flow, L/s"), _("Darcy f"), _("Manning n"), "Re", _("Start"), _("Held"), "", ""];
+  const headings = [_("Point"), _("Flow, L/s"), _("Darcy f"), _("Manning n"), "Re", _("Start"), _("Held"), ""];
   const rows = points.slice(-NEWEST_POINTS).reverse().map((point) => {
     const start = Date.parse(point.time), end = start + 1000 * point.duration_s;
     const exclude = onExclude && !point.left_out ? button(_("Exclude"), () => onExclude(start, end), "link") : "";
@@ -139,7 +139,7 @@ function showPoints(points) {
     const remark = point.left_out
       ? _("Left out: {reason}", { reason: point.left_out })
       : [...new Set([...point.in_doubt, ...point.flags])].join(", ");
-    const all = [...cells.map((cell) => element("td", cell)), element("td", remark, "words"), element("td", exclude)];
+    const all = [...cells.map((cell) => element("td", cell)), element("td", [remark, " ", exclude], "words")];
     return element("tr", all, point.left_out ? "left-out" : remark && "doubtful");
   });
   fill(byId("points"), [element("tr", headings.map((words) => element("th", words))), ...rows]);
