@@ -8,7 +8,7 @@ import yaml
 from dashboards import boards, provisioning
 
 FOLDER = Path(__file__).parent
-_HEADER = "# Written by `python -m dashboards`. docs/dashboards.md explains it.\n"
+_HEADER = "# Written by `python -m dashboards`. docs/guides/grafana.md explains it.\n"
 
 
 def generated() -> dict[str, str]:

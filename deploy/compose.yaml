@@ -1,10 +1,10 @@
-# The alternative to the installer, for Linux. docs/install.md explains it.
+# The alternative to the installer, for Linux. docs/guides/install.md explains it.
 name: piperig
 
 x-common: &common
   # On the machine's own network, the rig file and every setting are the same as with the installer.
   network_mode: host
-  user: ${PIPERIG_USER:?see docs/install.md}
+  user: ${PIPERIG_USER:?see docs/guides/install.md}
   restart: unless-stopped
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
@@ -19,7 +19,7 @@ x-piperig: &piperig
   read_only: true
   tmpfs: [/tmp]
 
-x-settings: &settings ${PIPERIG_FOLDER:?see docs/install.md}/settings:/etc/piperig:ro
+x-settings: &settings ${PIPERIG_FOLDER:?see docs/guides/install.md}/settings:/etc/piperig:ro
 
 x-configured: &configured
   configure: {condition: service_completed_successfully}

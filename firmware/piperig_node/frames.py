@@ -3,7 +3,7 @@
 A *record* sums up ``span`` consecutive periods of one boot. Periods are numbered from the boot, so
 record ``seq`` covers the uptime from ``seq * period_ms`` to ``(seq + span) * period_ms``.
 A *frame* carries records in rising order, or none as a greeting. An *ack* names a range of periods
-that the gateway holds durably. docs/protocol.md has the byte layout and the rules.
+that the gateway holds durably. docs/internals/protocol.md has the byte layout and the rules.
 """
 
 import struct

@@ -1,4 +1,4 @@
-"""The bytes of the spool's files. docs/spool.md has the layout.
+"""The bytes of the spool's files. docs/internals/spool.md has the layout.
 
 A *boot* entry is a frame without records. A *records* entry belongs to the boot entry before it, whose id
 starts its checksum, so that damage can never give records to the wrong boot.

@@ -1,4 +1,4 @@
-"""piperig: the logger for a pipe-friction rig. docs/library.md says what Python is offered.
+"""piperig: the logger for a pipe-friction rig. docs/reference/library.md says what Python is offered.
 
 `analyse`, `compare` and `read` are loaded when they are first used, so that importing piperig is instant.
 """

@@ -1,4 +1,4 @@
-"""Measure piperig against its targets, and print the table of docs/performance.md. Linux only."""
+"""Measure piperig against its targets, and print the table of docs/methods/performance.md. Linux only."""
 
 import argparse
 import os

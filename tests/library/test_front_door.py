@@ -62,6 +62,8 @@ def test_the_manuals_examples_run(two_pipes, tmp_path, monkeypatch):
     shutil.copytree(two_pipes, tmp_path / "data")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    failed, tried = doctest.testfile(str(ROOT / "docs/library.md"), module_relative=False, encoding="utf-8")
+    failed, tried = doctest.testfile(
+        str(ROOT / "docs/reference/library.md"), module_relative=False, encoding="utf-8"
+    )
     assert tried > 10 and not failed
     assert "Plotly.newPlot" in (tmp_path / "imta.html").read_text("utf-8")

@@ -83,7 +83,7 @@ def check(line, whole):
     elif [program, *words[:1]] == ["docker", "compose"]:
         check_compose(words[1:])
     else:
-        assert program in OTHERS, f"{program} is not known to this test"
+        assert program.removeprefix(".venv/bin/") in OTHERS, f"{program} is not known to this test"
         subprocess.run(["bash", "-n", "-c", line], check=True)
 
 

@@ -55,7 +55,7 @@ def test_the_readme_leads_to_every_page_and_every_picture_is_shown():
 
 
 def test_every_command_is_listed():
-    listed = text(ROOT / "docs/commands.md")
+    listed = text(ROOT / "docs/reference/commands.md")
     assert [command for command in COMMANDS if not re.search(rf"`{command}[ `]", listed)] == []
 
 

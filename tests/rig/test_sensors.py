@@ -177,7 +177,7 @@ def test_a_weirs_head_starts_at_its_crest_in_warm_water_too():
 
 
 def test_the_manuals_examples_load():
-    manual = (Path(__file__).parents[2] / "docs/sensors.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/sensors.md").read_text(encoding="utf-8")
     tables = tomllib.loads("".join(re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)))
     assert set(rig_from_document(document(**tables)).instruments) == {
         "head_loss",

@@ -1,4 +1,4 @@
-# Written by `python -m dashboards`. docs/dashboards.md explains it.
+# Written by `python -m dashboards`. docs/guides/grafana.md explains it.
 apiVersion: 1
 groups:
 - orgId: 1

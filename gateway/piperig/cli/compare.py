@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from piperig.cli.progress import progress
+from piperig.language import _
 
 
 class Format(enum.StrEnum):
@@ -51,4 +52,4 @@ def compare(
     else:
         print(*comparison_lines(found), sep="\n")
     if output:
-        typer.echo(f"Wrote {output}. Open it in a browser to read or print it.", err=True)
+        typer.echo(_("Wrote {file}. Open it in a browser to read or print it.", file=output), err=True)

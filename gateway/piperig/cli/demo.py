@@ -64,12 +64,14 @@ def demo(
 
     from piperig.cli.demo_plan import plan_replay, plan_tour
     from piperig.cli.demo_run import run_demo
+    from piperig.language import speaking
     from piperig.library.locale import made_local
     from piperig.rig import load_rig
 
     loaded = made_local(load_rig(rig), lang, timezone)
     rehearsal = Rehearsal(flow, tuple(fault or ()), rest, roughness, cell_offset)
-    plan = plan_replay(loaded, replay, rehearsal) if replay else plan_tour(loaded, rehearsal)
-    if duration is not None:
-        plan = replace(plan, speed=None, seconds=positive_time("--duration", duration))
-    run_demo(plan, data, speed or plan.speed, seconds, port, start)
+    with speaking(loaded.general.language):
+        plan = plan_replay(loaded, replay, rehearsal) if replay else plan_tour(loaded, rehearsal)
+        if duration is not None:
+            plan = replace(plan, speed=None, seconds=positive_time("--duration", duration))
+        run_demo(plan, data, speed or plan.speed, seconds, port, start)

@@ -25,6 +25,7 @@ from piperig.emulator.schedule import (
 )
 from piperig.emulator.water import usual_temperature
 from piperig.errors import UserError
+from piperig.language import _
 from piperig.rig import Rig, Setup
 
 MAX_ROWS = 500
@@ -51,9 +52,11 @@ def plan_tour(rig: Rig, rehearsal: Rehearsal = _NOTHING) -> Plan:
     speed, flaws = len(flows) * (hold + VALVE_SECONDS) / RISE_SECONDS, rehearsal.flaws(rig, Flaws())
     if held is None:
         low, high = flows[0] * 1000, flows[-1] * 1000
-        opening = f"The flow steps from {low:.3g} to {high:.3g} L/s and back, again and again."
+        opening = _(
+            "The flow steps from {low:.3g} to {high:.3g} L/s and back, again and again.", low=low, high=high
+        )
     else:
-        opening = f"The flow holds at {held * 1000:.3g} L/s." if held else "The water rests."
+        opening = _("The flow holds at {flow:.3g} L/s.", flow=held * 1000) if held else _("The water rests.")
     pump = HandPump(
         rig, lambda laid: tour(laid, hold) if held is None else Schedule.constant(held), flaws.faults
     )

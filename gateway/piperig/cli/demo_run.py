@@ -20,6 +20,7 @@ from piperig.emulator.pump import HandPump
 from piperig.emulator.virtual_lab import VirtualLab
 from piperig.errors import UserError
 from piperig.journal import Journal, last_time
+from piperig.language import _
 from piperig.rig import Rig
 from piperig.service import Service
 from piperig.service.threads import stop_on_signal
@@ -48,8 +49,9 @@ def run_demo(
             Service(lab.rig, folder, clock=clock, on_results=fresh.put, demo=True, pump=pump) as service,
             Journal(folder) as journal,
         ):
-            pace = f"at {speed:.3g} times real time" if speed else "as fast as it goes"
-            for notice in (f"Emulating {plan.rig.name} {pace}. Ctrl-C stops.", *plan.notices, key()):
+            pace = _("at {speed:.3g} times real time", speed=speed) if speed else _("as fast as it goes")
+            opening = _("Emulating {rig} {pace}. Ctrl-C stops.", rig=plan.rig.name, pace=pace)
+            for notice in (opening, *plan.notices, key()):
                 typer.echo(notice, err=True)
             _name_page(service)
             table = LiveTable(typer.echo, lambda: _name_page(service))
@@ -62,7 +64,7 @@ def run_demo(
                 while not (lab.finished.is_set() or stopping.wait(_GLANCE_S) or time.monotonic() >= deadline):
                     service.check()
                     events = journal.events.after(shown_id)
-                    for _ in range(fresh.qsize()):
+                    for _each in range(fresh.qsize()):
                         table.show(fresh.get())
                     for event in events:
                         table.show_event(event)
@@ -77,7 +79,9 @@ def run_demo(
                 table.show_event(event)
             table.show_points([points.results() for points in steady_points(journal, round(start * 1000))])
         if data:
-            typer.echo(f"The journal is in {data}. Try: piperig export --data {data} --points", err=True)
+            typer.echo(
+                _("The journal is in {data}. Try: piperig export --data {data} --points", data=data), err=True
+            )
 
 
 def _lay_its_pipe(pump: HandPump, emulated: Rig, of_test: Rig) -> None:
@@ -90,7 +94,7 @@ def _lay_its_pipe(pump: HandPump, emulated: Rig, of_test: Rig) -> None:
 
 def _name_page(service: Service) -> None:
     if service.page_url:
-        typer.echo(f"The live page is at {service.page_url}", err=True)
+        typer.echo(_("The live page is at {url}", url=service.page_url), err=True)
 
 
 def _page_port(rig: Rig, asked: int | None) -> int:

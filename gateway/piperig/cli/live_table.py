@@ -7,15 +7,16 @@ from typing import Any
 
 from piperig.analysis.results import Results
 from piperig.journal import Event
+from piperig.language import N_, _
 from piperig.times import clock_time, parse_time, zone_name
 
-KEY = "± is the 95 % uncertainty. >>> marks an alert, which a real rig sends to your phone or mail."
+KEY = N_("± is the 95 % uncertainty. >>> marks an alert, which a real rig sends to your phone or mail.")
 
 _HEADINGS_EVERY = 20  # lines
 
 
 def key() -> str:
-    return KEY if zone_name() == "UTC" else f"Times are in {zone_name()}. {KEY}"
+    return _(KEY) if zone_name() == "UTC" else _("Times are in {zone}.", zone=zone_name()) + " " + _(KEY)
 
 
 class LiveTable:
@@ -51,12 +52,12 @@ class LiveTable:
     def show_points(self, points: list[Results]) -> None:
         lines = [_line(row) for results in points for row in results.rows()]
         if lines:
-            self._write("\n".join(["", f"Steady points: {len(lines)}", _headings(), *lines]))
+            self._write("\n".join(["", _("Steady points: {count}", count=len(lines)), _headings(), *lines]))
 
 
 def _headings() -> str:
     return _columns(
-        "UTC" if zone_name() == "UTC" else "local", "Q L/s", "°C", "loss mm", "Re", "f", "n", "regime"
+        "UTC" if zone_name() == "UTC" else "local", "Q L/s", "°C", _("loss mm"), "Re", "f", "n", _("regime")
     )
 
 
@@ -74,7 +75,7 @@ def _line(row: dict[str, Any]) -> str:
         percent = 100 * row[f"{name}_u95"] / row[name]
         return f"{figure(name, form)} ±{percent:.{1 if percent < 9.95 else 0}f}%"
 
-    state = ", ".join(filter(None, (row["regime"], row["surface"]))) or "-"
+    state = ", ".join(map(_, filter(None, (row["regime"], row["surface"])))) or "-"
     return _columns(
         clock_time(parse_time(row["time"]))[11:],
         figure("flow_m3s", "#.4g", 1000),

@@ -10,6 +10,7 @@ from typing import Annotated, TextIO
 import typer
 
 from piperig.errors import UserError
+from piperig.language import _
 
 OutputOption = Annotated[
     Path | None,
@@ -65,7 +66,7 @@ class Output:
         finally:
             with contextlib.suppress(OSError):
                 partial.unlink()
-        typer.echo(f"Wrote {self.path}.", err=True)
+        typer.echo(_("Wrote {file}.", file=self.path), err=True)
 
     @contextlib.contextmanager
     def text(self) -> Iterator[TextIO]:

@@ -10,6 +10,7 @@ from piperig.cli import study_options as options
 from piperig.cli.options import FromOption, ToOption
 from piperig.cli.progress import progress
 from piperig.errors import UserError
+from piperig.language import _
 
 
 def report(
@@ -65,4 +66,4 @@ def report(
         sys.stdout.buffer.write(encoded(page))
     else:
         save(page, output)
-        typer.echo(f"Wrote {output}. Open it in a browser to read or print it.", err=True)
+        typer.echo(_("Wrote {file}. Open it in a browser to read or print it.", file=output), err=True)

@@ -1,4 +1,4 @@
-"""The faults that a rehearsal can have, and how `--fault` names them. docs/emulator.md describes each."""
+"""The faults that a rehearsal can have, and how `--fault` names them."""
 
 import difflib
 import math

@@ -1,4 +1,4 @@
-"""The journal's tables, and opening its file. docs/journal.md describes the format."""
+"""The journal's tables, and opening its file. docs/internals/journal.md describes the format."""
 
 import contextlib
 import sqlite3

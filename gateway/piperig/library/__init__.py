@@ -1,1 +1,1 @@
-"""What Python is offered: docs/library.md describes it. The commands call the same functions."""
+"""What Python is offered: docs/reference/library.md describes it. The commands call the same functions."""

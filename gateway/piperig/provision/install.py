@@ -139,7 +139,7 @@ def find_port() -> str:
         raise UserError(f"Cannot tell which port is the board's. Give --port with one of: {choices}.")
     raise UserError(
         "No board is plugged in. Use a USB cable that carries data, and put MicroPython on the board first, "
-        "as docs/nodes.md describes. --folder DIR writes the files without a board."
+        "as docs/guides/nodes.md describes. --folder DIR writes the files without a board."
     )
 
 
@@ -188,7 +188,7 @@ def _stop(transport: SerialTransport) -> None:
             return
     raise UserError(
         f"No MicroPython answers on {transport.device_name}. Check the port, and put MicroPython on the "
-        "board first, as docs/nodes.md describes."
+        "board first, as docs/guides/nodes.md describes."
     )
 
 

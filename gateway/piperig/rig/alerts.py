@@ -1,4 +1,4 @@
-"""The rig file's alerts. docs/alerts.md describes each key."""
+"""The rig file's alerts. docs/reference/alerts.md describes each key."""
 
 import difflib
 import re

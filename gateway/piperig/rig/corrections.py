@@ -1,4 +1,4 @@
-"""Zeros and calibrations as the journal stores them, and in words. docs/calibration.md lists the keys."""
+"""Zeros and calibrations as the journal stores them, and in words. See docs/internals/journal.md."""
 
 import math
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""The live page and the JSON under it. docs/page.md describes both."""
+"""The live page and the JSON under it. See docs/guides/page.md and docs/reference/api.md."""
 
 from piperig.web.page import Page
 from piperig.web.pump import Pump

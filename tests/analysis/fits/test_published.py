@@ -47,7 +47,11 @@ def test_the_column_that_differs_was_divided_by_the_wrong_length(ours):
 
 
 def test_the_manual_shows_these_figures(ours):
-    rows = [line for line in (ROOT / "docs/validation.md").read_text().splitlines() if line.count(" / ") == 7]
+    rows = [
+        line
+        for line in (ROOT / "docs/methods/validation.md").read_text().splitlines()
+        if line.count(" / ") == 7
+    ]
     shown = np.array([re.findall(r"[\d.]+", row) for row in rows], dtype=float)
     assert shown[:, 0] == approx(1000 * ours["flow_m3s"])
     for index, name in enumerate(PUBLISHED.dtype.names[1:]):

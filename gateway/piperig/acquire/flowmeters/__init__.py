@@ -1,4 +1,4 @@
-"""Flowmeters that the gateway reads itself. docs/flowmeters.md says how to add one."""
+"""Flowmeters that the gateway reads itself. docs/reference/flowmeters.md says how to add one."""
 
 from piperig.acquire.flowmeters.meter import Meter, Sample
 from piperig.acquire.flowmeters.modbus import Modbus

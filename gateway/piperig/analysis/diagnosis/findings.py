@@ -8,7 +8,7 @@ OF_TAPS = "tap-error", "taps-swapped", "local-loss"  # these codes spare the rea
 
 @dataclass(frozen=True)
 class Finding:
-    """docs/findings.md lists the codes."""
+    """docs/reference/findings.md lists the codes."""
 
     code: str  # such as "tap-error"
     subject: str | None  # a tap, "p2:p3" for two, "flowmeter", or a key of the rig file

@@ -1,4 +1,4 @@
-"""A sensor that repeats one reading to the last digit. docs/results.md has the rule.
+"""A sensor that repeats one reading to the last digit. docs/reference/results.md has the rule.
 
 `Repeats` follows readings through time and gives each `Spell`. The service keeps its spells in the journal,
 so that rows are flagged back to their start, whoever reads them.

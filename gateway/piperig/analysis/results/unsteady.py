@@ -1,4 +1,4 @@
-"""Flags live rows whose flow or loss is changing. docs/steady-points.md has the rule.
+"""Flags live rows whose flow or loss is changing. docs/methods/steady-points.md has the rule.
 
 Only element-wise arithmetic is used, never a running sum, so a row's flag is the same to the last bit
 wherever the rows around it were cut.

@@ -1,4 +1,4 @@
-"""Lab sheets and logs, as people save them. docs/sheets.md says what is accepted.
+"""Lab sheets and logs, as people save them. docs/guides/sheets.md says what is accepted.
 
 A file becomes blocks of text cells (`text`, `workbook`), and is then read in four steps.
 

@@ -1,4 +1,4 @@
-"""Finds the rows of a log over which every signal holds still. docs/steady-points.md has the method.
+"""Finds the rows of a log over which every signal holds still. docs/methods/steady-points.md has the method.
 
 Rows are first gathered into *cells* of a twentieth of the shortest plateau, so that the search is the same
 at any rate above that. In a slower log each row is a cell.

@@ -1,4 +1,4 @@
-"""Whether two pipes differ beyond the uncertainty. docs/compare.md has the method."""
+"""Whether two pipes differ beyond the uncertainty. docs/guides/compare.md has the method."""
 
 import itertools
 import math

@@ -1,0 +1,41 @@
+"""Makes the manual's pictures again, by following the tutorial: python -m tests.manual.pictures"""
+
+import tempfile
+from pathlib import Path
+
+from tests.manual.pages import ROOT
+from tests.manual.test_tutorial import follow
+from tests.support.browser import chromium, opened
+from tests.support.command import PIPERIG
+from tests.support.servers import Process, free_port, wait_for
+
+PICTURES = ROOT / "docs/pictures"
+TUTORIALS = {"en": ("", "fault.html", "both.html"), "es": (".es", "falla.html", "ambas.html")}
+
+
+def chart(browser, report, name, picture):
+    with opened(browser, report.as_uri(), {"width": 860, "height": 900}) as tab:
+        tab.page.wait_for_selector(f"#{name} .point")
+        tab.page.locator(f"#{name}").screenshot(path=picture)
+
+
+def live_page(browser, language, folder, picture):
+    port = free_port()
+    demo = [*PIPERIG, "demo", "--rig", "pvc-4in-analog", "--lang", language, "--port", port, "--speed", 12]
+    with Process(demo, folder / "demo.log") as running:
+        wait_for(lambda: f":{port}/" in running.output())
+        with opened(browser, f"http://127.0.0.1:{port}/", {"width": 1280, "height": 800}) as tab:
+            tab.page.wait_for_selector("#points tr:nth-child(5)", timeout=120_000)
+            tab.page.wait_for_selector("#hold[data-state=point]")
+            tab.page.screenshot(path=picture)
+        running.stop()
+
+
+if __name__ == "__main__":
+    with chromium() as browser:
+        for language, (ending, faulty, both) in TUTORIALS.items():
+            with tempfile.TemporaryDirectory() as name:
+                list(follow(ROOT / f"docs/tutorial{ending}.md", folder := Path(name)))
+                chart(browser, folder / faulty, "residuals", PICTURES / f"finding{ending}.png")
+                chart(browser, folder / both, "moody", PICTURES / f"comparison{ending}.png")
+                live_page(browser, language, folder, PICTURES / f"page{ending}.png")
