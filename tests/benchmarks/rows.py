@@ -13,7 +13,7 @@ from piperig.journal import Journal
 from piperig.outputs import influx
 from tests.benchmarks import months
 from tests.benchmarks.backlog import influxdb_alone_s, into_journal, through_baseline, through_piperig
-from tests.benchmarks.processes import Service, example_rig, peak_mb
+from tests.benchmarks.processes import Service, cost_of, example_rig, peak_mb
 from tests.benchmarks.records import DAY, Readings
 from tests.support.command import PIPERIG
 from tests.support.servers import Influxd, Mosquitto, free_port, wait_for
@@ -131,6 +131,20 @@ def report(folder, scale):
     yield from _tenfold(name, (one.seconds, ten.seconds), (one.peak_mb, ten.peak_mb))
 
 
+def sheets(folder, scale):
+    def cost(seconds):
+        readings = Readings.made(0, seconds[-1] + 1)
+        table = np.column_stack([readings.seconds, readings.flow, readings.cells])[seconds]
+        header = "time [s],flow [m3/s],p1 [bar],p2 [bar],p3 [bar],p4 [bar],temperature [degC]"
+        np.savetxt(sheet := folder / "sheet.csv", table, "%.7g", ",", header=header, comments="")
+        return cost_of(folder, "analyse", sheet, "--rig", "pvc-6in")
+
+    yield Row("A sheet of 20 rows, start-up included", f"{cost(np.arange(20) * 180).seconds:.1f} s")
+    one, ten = (cost(np.arange(times * 2 * scale.tenth)) for times in (1, 10))
+    name = f"Ten times the rows in a log, from {2 * scale.tenth:,}"
+    yield from _tenfold(name, (one.seconds, ten.seconds), (one.peak_mb, ten.peak_mb))
+
+
 def service(folder, scale):
     days, data = scale.days, folder / "data"
     with Mosquitto(folder) as broker, Influxd(folder) as influxd:
@@ -197,4 +211,4 @@ def checks(folder, scale):
             yield Row(f"The checks of the rig, in {name}", f"{ratio:.2f} ×", "At most 1.15 ×", ratio <= 1.15)
 
 
-GROUPS = {group.__name__: group for group in (backlog, service, report, checks, tenfold)}
+GROUPS = {group.__name__: group for group in (backlog, service, report, checks, sheets, tenfold)}

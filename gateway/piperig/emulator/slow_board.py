@@ -19,7 +19,7 @@ class SlowBoard:
     """``pass_time`` moves the host's clock on by some seconds, while no task runs."""
 
     def __init__(self, pass_time: Callable[[float], None], handshake_s: float = HANDSHAKE_S["P-256"]) -> None:
-        self.boots = self.handshakes = self.power_cycles = 0
+        self.boots = self.handshakes = 0
         self.stalled = False  # the radio: until its power is cut, or while it is `broken`
         self.broken = False
         self._pass_time, self._handshake_s = pass_time, handshake_s
@@ -102,7 +102,6 @@ class _Radio(Network):
 
     def deinit(self) -> None:
         self._powered = self._board.stalled = False
-        self._board.power_cycles += 1
 
     def config(self, pm: int) -> None:
         self.call(10)

@@ -54,6 +54,7 @@ TRUE_F = pytest.approx([true_f(flow) for flow in FLOWS], rel=1e-3)
         lines("Q (L/s),Lectura (mm)", lambda q: f"{q},{loss_mm(q)}"),
         lines("Q (L/s),A (mm),B (mm)", lambda q: f"{q},{100 + loss_mm(q)},100"),
         lines("Q (L/s),hf (mm/m)", lambda q: f"{q},{loss_mm(q) / 2}"),
+        lines("Hose length (m),Q (L/s),hf (mm)", lambda q: f"{q * 5},{q},{loss_mm(q, length=q * 5)}"),
         lines("Q,hf (mm)", lambda q: f"{q},{loss_mm(q)}"),
         "L = 2.5 m\n" + lines("Q (L/s),hf (mm)", lambda q: f"{q},{loss_mm(q, length=2.5)}"),
     ],
@@ -81,6 +82,17 @@ def test_each_pipe_has_its_own_fit(save):
     assert [pipe["name"] for pipe in study.fit["pipes"]] == ["A", "B"] and study.fit["ks_m"] is None
     assert [pipe["fit"]["ks_m"] for pipe in study.fit["pipes"]] == pytest.approx([1e-5, 1e-5], rel=0.01)
     assert "Do the pipes differ?" in str(study) and f_of(analysed(save(text), table="A")) == TRUE_F
+
+
+def test_a_column_of_radii_is_asked_about(save):
+    path = save(lines("Radius (mm),Q (L/s),hf (mm)", lambda q: f"{10 + (q > 0.6)},{q},{loss_mm(q)}"))
+    with pytest.raises(UserError, match=re.escape('--column "Radius (mm)=bore [2 mm]"')):
+        analysed(path)
+    assert [p["bore_m"] for p in analysed(path, column="Radius (mm)=bore [2 mm]").points][1:3] == [
+        0.02,
+        0.022,
+    ]
+    assert f_of(analysed(path, column="Radius (mm)=ignore")) == TRUE_F
 
 
 def test_the_scatter_of_repeats_is_in_the_uncertainty(save):

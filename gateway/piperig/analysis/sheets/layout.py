@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from piperig.analysis.results import LOSSES
+from piperig.analysis.sheets import words
 from piperig.analysis.sheets.cells import Block, Notes, quoted
 from piperig.analysis.sheets.exports import is_export
 from piperig.analysis.sheets.header import HEAD_ROWS, Header, find_header, is_clock, only_units
@@ -19,6 +20,7 @@ from piperig.analysis.sheets.names import (
     Vocabulary,
     key,
     split_header,
+    words_of,
 )
 from piperig.analysis.sheets.numbers import is_missing, loosely, stopwatch
 from piperig.analysis.sheets.scales import SIGNALS, Scale, is_unit, kind_of, scale_of
@@ -118,6 +120,8 @@ def find_layout(
             f"{', '.join(column.title for column in unused[:12])}). Say what each holds, by header or "
             f'position, as in --column "1=flow [L/s]". The names are {", ".join(vocabulary.names)}.'
         )
+    if not is_export(header.cells):
+        _check_geometry([c for c in unused if not c.chosen], body, {c.name for c in quantities}, sheet)
     _tell_unused(unused, header, sheet, notes)
     above = [i for i in range(header.start) if i != header.top]
     titles = [i for i in above if any(header.rows[i]) and not only_units(header.rows[i])]
@@ -275,6 +279,21 @@ def _best_named(columns: list[Column], vocabulary: Vocabulary) -> list[Column]:
         for c in columns
         if c.chosen or (c.name not in spare and (c.match is best[c.name] or c.name == "date"))
     ]
+
+
+def _check_geometry(unused: list[Column], body: list[list[str]], read: set[str], sheet: str) -> None:
+    """To pass over a bore or a length that differs from row to row would give a believable wrong f."""
+    for column in (column for column in unused if kind_of(column.unit_text) == "length"):
+        said = set(words_of(split_header(column.header)[0]))
+        name, times = next((size for word, size in words.SIZES.items() if word in said), ("", 1))
+        values = loosely(body[column.index])
+        values = values[values > 0]
+        if name not in ("", *read) and said.isdisjoint(words.OTHER_SIZES) and len(set(values)) > 1:
+            option = column.option(f"{times} {column.unit_text}" if times > 1 else "", name)
+            raise UserError(
+                f"{sheet}: {column} changes from row to row, and may give the pipe's {name}. If it does, add "
+                f"{option}; if not, add {column.option(name='ignore')}."
+            )
 
 
 def _tell_unused(unused: list[Column], header: Header, sheet: str, notes: Notes) -> None:

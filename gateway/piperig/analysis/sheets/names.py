@@ -22,6 +22,7 @@ FLOW_WAYS = (*FLOWS, *AMOUNTS, "velocity")
 
 _BRACKETS = re.compile(r"(.*?)[\s,]*[\[({]([^\[\](){}]*)[\])}][\s*:]*", re.DOTALL)
 _INNER_BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)")
+_WIDE = str.maketrans("（）［］", "()[]")
 _HOBO = re.compile(r"\s*\(LGR S/N:[^()]*?(?:LBL:\s*([^()]*))?\)")
 _TOLERANCE = re.compile(r"(?:±|\+/?-)\s*\d[\d.,]*\s*%?")  # as in "h1 (±0.5 mm)", which is a reading
 _ZONE = re.compile(r"(?:UTC|GMT)\s?(?:[-+−][\d:]+)?", re.I)
@@ -75,7 +76,7 @@ def unbracketed(cell: str) -> str:
 
 def split_header(header: str) -> tuple[str, str]:
     """The name and the unit of "flow [L/s]", "flow (L/s)", "flow, L/s" or "flow_m3s"."""
-    header = _TOLERANCE.sub("", " ".join(header[:200].split()).lstrip("# ")).strip()
+    header = _TOLERANCE.sub("", " ".join(header[:200].translate(_WIDE).split()).lstrip("# ")).strip()
     if hobo := _HOBO.search(header):
         label, unit = split_header(header[: hobo.start()])
         return f"{label} {hobo[1] or ''}".strip(), unit

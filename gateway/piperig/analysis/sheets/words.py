@@ -108,3 +108,10 @@ PIPES = _words(
     "pipe pipes tube tuberia tuberias tubo conducto pvc hdpe pead copper cobre steel acero brass laton glass "
     "vidrio galvanised galvanized galvanizado galvanizada smooth rough liso lisa rugoso rugosa dn"
 )
+# A column with one of these words may be the pipe's size, times the number, unless it has one of the others.
+SIZES = {
+    **dict.fromkeys(["diameter", "diametro", "diam", "bore"], ("bore", 1)),
+    **dict.fromkeys(["radius", "radio"], ("bore", 2)),
+    **dict.fromkeys(["length", "longitud", "largo"], ("length", 1)),
+}
+OTHER_SIZES = UNCERTAINTY | _words("hydraulic hidraulico entrance entrada equivalent equivalente jump salto")
