@@ -45,6 +45,7 @@ def carry_out(journal: "Journal", proposal: "Proposal", dry_run: bool = False, y
     for remark in proposal.remarks:
         typer.echo(remark, err=True)
     if dry_run:
+        typer.echo(_("Nothing is stored."), err=True)
         return
     if proposal.past and not yes and sys.stdin is not None and sys.stdin.isatty():
         typer.echo(_("This changes the past. Store it? [y/N]") + " ", err=True, nl=False)

@@ -1,5 +1,6 @@
 """From the options of `analyse`, as they are typed or as Python values, to a study."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from piperig.analysis.steady import Progress
 from piperig.analysis.study import Method, Study, study_of_journal, study_of_sheets
 from piperig.errors import UserError
 from piperig.journal import Journal
+from piperig.journal.schema import FILE_NAME
 from piperig.outputs.report import Record
 from piperig.rig import Rig, load_rig
 from piperig.times import time_range
@@ -63,6 +65,8 @@ class Request:
             with Journal(Path(self.data)) as journal:
                 start_ms, end_ms = period(self.start, self.end)
                 return study_of_journal(journal, start_ms, end_ms, method, progress, test=self.test)
+        if folder := next((sheet for sheet in self.sheets if os.path.isfile(Path(sheet, FILE_NAME))), None):
+            raise UserError(f"{folder} holds a journal, and is no sheet. Give it as --data, or as data=.")
         if self.rig is None:
             raise UserError("Sheets need the pipe's bore and its taps' positions. Add --rig FILE.")
         if self.start is not None or self.end is not None:

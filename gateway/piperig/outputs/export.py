@@ -9,7 +9,7 @@ from typing import Any, TextIO
 from piperig.analysis.results import CLASSES, compute, iso_time, readings_on_grid
 from piperig.analysis.steady import Progress, steady_points, stretches
 from piperig.analysis.study.profile import with_n_profile
-from piperig.journal import Event, Journal
+from piperig.journal import Event, Journal, reason_for
 
 Row = dict[str, Any]
 
@@ -40,12 +40,22 @@ def results(
 def points(
     journal: Journal, start_ms: int | None = None, end_ms: int | None = None, progress: Progress | None = None
 ) -> Table:
-    rows = []
+    """``test`` and ``left_out`` are columns only where the journal has several tests, or an exclusion."""
+    exclusions, rows = journal.settings.exclusions(), []
+    more = ["duration_s", *["test"] * (len(journal.tests.all()) > 1), *["left_out"] * bool(exclusions)]
     for stretch in steady_points(journal, start_ms, end_ms, progress):
-        found = with_n_profile(stretch.readings, stretch.setup).rows()
-        durations = stretch.readings.duration.round(3).tolist()
-        rows += [{**row, "duration_s": duration} for row, duration in zip(found, durations, strict=True)]
-    return Table([*_result_columns(journal), "n_profile", "duration_s"], rows)
+        readings = stretch.readings
+        found = with_n_profile(readings, stretch.setup).rows()
+        for row, time, duration in zip(
+            found, readings.time, readings.duration.round(3).tolist(), strict=True
+        ):
+            known = {
+                "duration_s": duration,
+                "test": stretch.setup.test,
+                "left_out": reason_for(exclusions, time, duration),
+            }
+            rows.append(row | {name: known[name] for name in more})
+    return Table([*_result_columns(journal), "n_profile", *more], rows)
 
 
 def events(journal: Journal, start_ms: int | None = None, end_ms: int | None = None) -> Table:

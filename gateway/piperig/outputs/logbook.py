@@ -8,9 +8,11 @@ from piperig.journal import Change, Journal, Test
 from piperig.journal.periods import first_ms, when_it_ran
 from piperig.journal.setups import as_held
 from piperig.journal.versions import in_force
-from piperig.language import _
+from piperig.language import N_, _
 from piperig.rig.corrections import CALIBRATION, ZERO
 from piperig.times import clock_time, shown_time, zone_name
+
+_WORDS = {"command": N_("command"), "page": N_("page"), "restart": N_("restart")}
 
 
 def object_of_test(journal: Journal, test: Test) -> dict[str, Any]:
@@ -94,14 +96,14 @@ def change_object(journal: Journal, change: Change) -> dict[str, Any]:
 def change_lines(journal: Journal, changes: Sequence[Change]) -> Iterator[str]:
     if not changes:
         return iter([_("Nothing has been changed yet.")])
-    header = "ID", _("Made, {zone}", zone=zone_name()), _("Test"), _("Kind"), _("From"), _("What")
+    header = "ID", _("Made, {zone}", zone=zone_name()), _("Test"), _("Kind"), _("Made by"), _("What")
     rows = [
         (
             str(change.number),
             clock_time(change.made_ms),
             test.name if (test := journal.tests.at(change.about_ms)) else "-",
-            change.kind,
-            change.origin or "-",
+            _(change.kind),
+            _(_WORDS.get(change.origin, change.origin or "-")),
             _("(undone) {words}", words=change.words) if change.undone else change.words,
         )
         for change in changes

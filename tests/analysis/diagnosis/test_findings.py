@@ -109,6 +109,12 @@ def test_the_report_draws_each_taps_residual(analysed, tmp_path):
     assert "The line is fitted without p1." in faulty and "residual from the grade line" not in sound
 
 
+def test_a_slipped_decimal_marks_its_point_and_the_means(analysed):
+    study = analysed(at_tap(0, 9 * LOSSES * (FLOWS == 0.03)), taps=(0, 3))
+    assert (only(study)["code"], only(study)["size"]) == ("misreading", pytest.approx(9, rel=0.05))
+    assert [point["point"] for point in study.points if point["in_doubt"]] == [4] and study.fit["n_in_doubt"]
+
+
 def test_the_gravest_comes_first(analysed):
     findings = analysed(at_tap(1, 0.03), bore=1.03 * BORE).fit["findings"]
     assert [finding["code"] for finding in findings] == ["scale-error", "tap-error"]

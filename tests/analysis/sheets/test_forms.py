@@ -12,7 +12,7 @@ from piperig.errors import UserError
 from piperig.rig import load_rig, rig_from_document
 from tests.analysis.diagnosis.made_rigs import G, water
 from tests.support.command import piperig as command
-from tests.support.gateway import rig_file
+from tests.support.gateway import cells, rig_file
 from tests.web.served import pour
 
 BENCH = {
@@ -123,6 +123,28 @@ def test_an_export_reads_back(gateway, tmp_path, options):
     first, second = piperig.analyse(data=tmp_path), piperig.analyse(path, rig=rig_file(tmp_path))
     assert len(first.points) == 3 and f_of(second) == pytest.approx(f_of(first), rel=1e-4)
     assert second.fit["ks_upper_m"] == pytest.approx(first.fit["ks_upper_m"], rel=0.01)
+
+
+def test_an_export_keeps_its_tests_and_exclusions_and_tells_of_its_zero(gateway, tmp_path):
+    gateway.run(40, flow=0, values=cells(0))
+    command("zero", "--data", tmp_path, "--at", "2027-01-15 08:00:05")
+    pour(gateway, np.repeat([0.02, 0.03, 0.04, 0.02, 0.03], 100))
+    command("test", "start", "B", "--data", tmp_path, "--at", "2027-01-15 08:05:40")
+    times = ["--from", "2027-01-15 08:03", "--to", "2027-01-15 08:03:10"]
+    command("exclude", "--data", tmp_path, *times, "--reason", "Air")
+    command("export", "--data", tmp_path, "--points", "--output", path := tmp_path / "out.csv")
+    study = piperig.analyse(path, rig=rig_file(tmp_path))
+    assert [point["pipe"] for point in study.points] == ["pvc-6in"] * 3 + ["B"] * 2
+    assert [point["left_out"] for point in study.points] == [None, "Air", None, None, None]
+    assert any("zeroed" in warning for warning in study.fit["warnings"])
+
+
+def test_the_rig_files_roughness_is_not_expected_of_another_pipe(save):
+    text = "D (mm),Q (L/s),hf (mm)\n"
+    text += "".join(f"20,{q},{loss_mm(q)}\n25,{q},{loss_mm(q, 0.025) * (1.2 + q)}\n" for q in FLOWS)
+    rig = rig_from_document(BENCH | {"pipe": {"diameter": "20 mm", "roughness": "0.01 mm"}})
+    walls = [point["wall"] for point in piperig.analyse(save(text), rig=rig).points]
+    assert walls[0] == "smooth" and "smooth" not in walls[1::2]
 
 
 def test_a_rig_file_takes_any_case_and_lists_its_mistakes_together(save):

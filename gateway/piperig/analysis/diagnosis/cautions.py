@@ -112,12 +112,7 @@ def about_roughness(evidence: Evidence, fit: Fit, explained: bool = False) -> It
             share=percent(ks.rms),
         )
     if ks.outliers:
-        yield _(
-            "Check the readings of {points}, far from the law that the others follow. If they "
-            "are wrong, add --omit {numbers}.",
-            points=named(ks.outliers),
-            numbers=",".join(str(place + 1) for place in ks.outliers),
-        )
+        yield about_outliers(ks.outliers)
     if ks.below_smooth:
         yield _(
             "The points lie below the smooth-pipe law by more than their uncertainty, which no pipe can. "
@@ -136,6 +131,15 @@ def about_roughness(evidence: Evidence, fit: Fit, explained: bool = False) -> It
         yield sentences(
             _(seen, share=percent(drift.value)), _("The wall may be changing, or a cell drifting.")
         )
+
+
+def about_outliers(places: Sequence[int]) -> str:
+    return _(
+        "Check the readings of {points}, far from the law that the others follow. If they "
+        "are wrong, add --omit {numbers}.",
+        points=named(places),
+        numbers=",".join(str(place + 1) for place in places),
+    )
 
 
 def about_coefficients(evidence: Evidence, fit: Fit) -> Iterator[str]:

@@ -171,7 +171,9 @@ class Examination:
         if fault := worst_law_fault(law, evidence, self.rig):
             poor = bool((ks := fit_roughness(evidence)) and ks.poor)
             return law_findings.law_finding(fault, law, evidence, self.rig, reach, poor)
-        return law_findings.hidden_drift_finding(evidence) if hidden_drift(law, evidence) else None
+        if hidden_drift(law, evidence):
+            return law_findings.hidden_drift_finding(evidence)
+        return None if self.rig.free_surface else law_findings.misreading_finding(evidence, self.rig)
 
 
 def _touched(reach: FittedReach, faults: Sequence[TapFault]) -> frozenset[str]:

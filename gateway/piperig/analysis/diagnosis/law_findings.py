@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from piperig.analysis.diagnosis.cautions import about_outliers
 from piperig.analysis.diagnosis.findings import Finding
 from piperig.analysis.diagnosis.law import Law
 from piperig.analysis.diagnosis.law_faults import SCALES, LawFault
@@ -9,10 +10,12 @@ from piperig.analysis.diagnosis.misfit import CLEAR, TIE
 from piperig.analysis.diagnosis.tap_findings import slope_words
 from piperig.analysis.diagnosis.wording import consequence, figure, named, percent, sentences, typical
 from piperig.analysis.fits.evidence import Evidence
+from piperig.analysis.fits.roughness import fit_roughness, fitted_f
 from piperig.analysis.results import Flag, Floats
 from piperig.language import N_, _
 from piperig.rig import Rig
 
+_A_SLIP = 0.4  # of f
 _CODES = {"slope": "slope-error"} | dict.fromkeys(("head", "flow", "depth"), "head-offset")
 _CODES |= dict.fromkeys(SCALES, "scale-error") | dict.fromkeys(("wall", "zero", "spell"), "drift")
 _SUBJECTS = {"flow": "flowmeter", "meter": "flowmeter", "slope": "pipe.slope", "bore": "pipe.diameter"}
@@ -160,6 +163,17 @@ def hidden_drift_finding(evidence: Evidence) -> Finding:
         "drifting cell would pass for roughness. Repeat the first flow."
     )
     return Finding("drift", None, tuple(np.flatnonzero(evidence.usable).tolist()), None, message)
+
+
+def misreading_finding(evidence: Evidence, rig: Rig) -> Finding | None:
+    """A point as far off as a slipped digit puts it."""
+    if not (ks := fit_roughness(evidence)) or not ks.outliers:
+        return None
+    ratios = evidence["f"] / fitted_f(evidence, ks, rig)
+    shares = ratios[list(ks.outliers)] / np.nanmedian(ratios[evidence.usable]) - 1
+    if np.abs(shares).max() < _A_SLIP:
+        return None
+    return Finding("misreading", None, ks.outliers, typical(shares), about_outliers(ks.outliers))
 
 
 def finding_at_rest(law: Law, evidence: Evidence, rig: Rig, reach: str) -> Finding | None:

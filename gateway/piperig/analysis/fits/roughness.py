@@ -10,6 +10,7 @@ from piperig.analysis.fits.estimates import Estimate, Residuals, Roughness
 from piperig.analysis.fits.evidence import Evidence
 from piperig.analysis.fits.least_squares import Errors, fit_line, spread_of, weights_of
 from piperig.analysis.results import Floats, Mask, Rows
+from piperig.language import N_
 from piperig.rig import Rig
 
 POOR = 0.025  # of f: scatter about the law that the stated errors do not explain
@@ -166,7 +167,7 @@ def residuals_of(evidence: Evidence, ks: Roughness | None, rig: Rig) -> tuple[Re
     f, reynolds, rows = evidence["f"], evidence["reynolds"], law_rows(evidence)
     corrugation, titles = rig.pipe.corrugation_ratio, dict(laws.TITLES)
     if corrugation is None:
-        titles["morris"] += " as IMTA's pipe"
+        titles["morris"] = N_("Morris, corrugated as IMTA's pipe")
     expected = {}
     if ks:
         relative = ks.best / evidence.hydraulic_diameter[rows]

@@ -45,7 +45,7 @@ def account_of(sheet: Sheet) -> Iterator[str]:
     for one in sheet.stated:
         yield _(
             "{sheet}: {name} is {value} in every row, as line {at} says.",
-            name=one.name,
+            name=one.label,
             value=one.written,
             at=one.line,
             **blanks,

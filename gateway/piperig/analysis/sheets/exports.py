@@ -77,6 +77,12 @@ def reasons_in(block: Block, headers: Sequence[str]) -> dict[int, str]:
     return {line: reason.lstrip("'") for line, reason in lines if reason}
 
 
+def was_zeroed(points: Readings, block: Block, headers: Sequence[str], rig: Rig) -> bool:
+    """Whether its losses are known much better than the rig file alone allows."""
+    own = compute(points, Setup(rig)).numbers["head_loss_u95_m"]
+    return bool((loosely(_field(block, headers, "head_loss_u95_m")) < 0.8 * own).any())
+
+
 def as_read(readings: Readings, block: Block, headers: Sequence[str], rig: Rig) -> Readings:
     """From the columns as they stand, row for row of the block."""
     bits = {flag_names(flag)[0]: int(flag) for flag in Flag}

@@ -22,6 +22,7 @@ from piperig.rig import Rig, Setup
 
 MOST_PIPES = 24
 _ONE_BORE = 0.005  # bores that differ by less are measurements of one pipe
+_CORRECTION = 0.05  # a rig file that differs by more from an export is of another pipe
 _SIZE = re.compile(
     r"(?i)\d[\d.,/ ]*(?:mm|cm|in\b|inch|pulg|[\"”″])|\bDN ?\d+|(?<![\d/])\d/(?:2|4|8|16)(?![\d/])"
 )
@@ -108,11 +109,16 @@ class PipeSorter:
         self._check_picks(names, [] if "bore" in channels else labels)
         points = replace(points, channels={n: c for n, c in channels.items() if n not in OF_THE_PIPE})
         found = []
-        for name, rows in zip(names, groups.values(), strict=True):
+        own = [group for group in groups if abs(group[1] / rig.pipe.diameter - 1) < _ONE_BORE]
+        unknown_wall = rig.model_copy(update={"pipe": rig.pipe.model_copy(update={"roughness": None})})
+        for name, (group, rows) in zip(names, groups.items(), strict=True):
+            # The rig file expects the roughness of one pipe, and says nothing of the others.
+            base = rig if len(groups) == 1 or own == [group] else unknown_wall
             if is_picked(self._picks or [ALL], None, name):
                 stretches = tuple(
                     Stretch(
-                        Setup(_resized(rig, bore, start, length / (end - start))), points[np.array(list(run))]
+                        Setup(_resized(base, bore, start, length / (end - start))),
+                        points[np.array(list(run))],
                     )
                     for (bore, length), run in itertools.groupby(
                         rows, lambda row: (bores[row].item(), lengths[row].item())
@@ -131,10 +137,10 @@ class PipeSorter:
             )
         values = np.where(np.isnan(values) | np.isclose(values, own, rtol=1e-4, atol=0), own, values)
         if len(set(values)) == 1 and values[0] != own:
-            blanks = {"name": name, "sheet": values[0], "rig": own}
+            blanks = {"name": _("bore") if name == "bore" else _("length"), "sheet": values[0], "rig": own}
             if rounds_to(own, values[0]):
                 return np.full(len(points), own)
-            if not self._firm:
+            if not self._firm and abs(values[0] / own - 1) < _CORRECTION:
                 self.warnings.append(
                     _(
                         "The export was made with a {name} of {sheet:g} m. The rig file's {rig:g} m is used.",

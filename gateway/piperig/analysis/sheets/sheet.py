@@ -41,6 +41,7 @@ class Sheet:
         self.label = self.name  # tells it from the other tables of its file
         self.pipe_names: dict[float, str] = {}  # by their numbers in the channel "pipe"
         self.left_out: dict[int, str] = {}  # by line, as an export says
+        self.zeroed = False  # an export of cells that were
         self._rig, self._notes, self._vocabulary = rig, notes, Vocabulary(rig)
         top = table.head
         if not top.columns:
@@ -219,6 +220,7 @@ class Sheet:
             block, headers = block.where(keep), self.layout.heading[0]
             self.left_out |= exports.reasons_in(block, headers)
             readings = exports.as_read(readings, block, headers, self._rig)
+            self.zeroed = self.zeroed or exports.was_zeroed(readings, block, headers, self._rig)
         return readings, lines
 
     def _pipes(self, block: Block) -> Floats:

@@ -56,6 +56,12 @@ def study_of_sheets(
     study = studies[0] if len(pipes) == 1 else several_pipes(pipes, studies, sorter.own_geometry)
     account = [sentence for sheet in found.sheets for sentence in account_of(sheet)]
     warnings = (*study.warnings, *sorter.warnings, *about_taps(found.sheets, rig, method.reach))
+    if any(sheet.zeroed for sheet in found.sheets):
+        lost = _(
+            "The cells were zeroed. An export keeps that in its heads, but not in their uncertainty, so "
+            "these intervals are wider than the journal's, and the fits weigh the points differently."
+        )
+        warnings = (*warnings, lost)
     return replace(study, warnings=warnings, notes=(*dict.fromkeys(account), *found.notes, *study.notes))
 
 
