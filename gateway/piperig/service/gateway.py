@@ -15,7 +15,7 @@ from typing import Self
 
 from piperig.acquire.broker import BrokerLink, Listener
 from piperig.acquire.flowmeters import open_flowmeter
-from piperig.acquire.inbox import Arrival, Inbox
+from piperig.acquire.inbox import SMALL_BYTES, Arrival, Inbox
 from piperig.acquire.intake import SYNC_INTERVAL_S, Intake
 from piperig.acquire.meter_poll import MeterPoll
 from piperig.acquire.topics import TopicChannel
@@ -45,6 +45,7 @@ log = logging.getLogger(__name__)
 
 _RETRY_S = 3.0  # after the journal could not be written
 _STUCK_S = 120.0
+_BACKLOG_TURN_MS = 100  # while a backlog pours in, the rest of a step is done only this often
 
 
 class Service:
@@ -80,6 +81,7 @@ class Service:
         self._feed: InfluxFeed | None = None
         self._poll: MeterPoll | None = None
         self._latest: Results | None = None
+        self._backlog_ms = 0
         self._busy_since_s = math.inf
         self.ready = self._broker.ready
         self.health: Health | None = None
@@ -148,7 +150,8 @@ class Service:
         self._start("page's summaries", page.summarise)
         if rig.influxdb:
             self._feed = feed = stack.enter_context(contextlib.closing(InfluxFeed(data, rig.influxdb)))
-            self._start("InfluxDB", lambda stopping: feed.run(stopping, lambda: self._live.settled_ms))
+            copy = functools.partial(feed.run, settled_ms=lambda: self._live.settled_ms)
+            self._start("InfluxDB", copy, wake=feed.backlog_arrived)
         self._broker.start()
         stack.callback(self._broker.stop)
         self._start("alerts", Courier(data, rig, self._broker.publish, lambda: self.health).run)
@@ -229,6 +232,12 @@ class Service:
             if source in self._nodes:
                 self._broker.publish(frames.ack_topic(self._nodes[source], source), ack)
         now_ms = self._intake.calendar.now_ms()
+        if any(len(arrival.payload) >= SMALL_BYTES for arrival in arrivals) and not (last or failed):
+            if abs(now_ms - self._backlog_ms) < _BACKLOG_TURN_MS:
+                return
+            self._backlog_ms = now_ms
+            if self._feed:
+                self._feed.backlog_arrived.set()
         fresh = self._live.take(now_ms)
         results = [stretch.results() for stretch in fresh]
         for each in results:

@@ -67,10 +67,10 @@ class InfluxFeed:
     def __init__(self, folder: Path, settings: Influxdb) -> None:
         self.problem = ""  # why InfluxDB is not taking anything, for people
         self.wait_s = 0.0  # the rest that it asked for at the last step
+        self.backlog_arrived = threading.Event()
         self._settings = settings
         self._server = InfluxServer(settings)
         self._journal = journal = Journal(folder)
-        self._reader = Journal(folder)  # for the thread that makes lines
         self._rows = rows_at_a_time(journal.settings.current().rig, _ROWS, 1 / 3)
         self._replica = Replica(journal, OUTPUT, self._copy, _WRITES * self._rows)
         self._written = Written(journal)
@@ -96,7 +96,6 @@ class InfluxFeed:
 
     def close(self) -> None:
         self._server.close()
-        self._reader.close()
         self._journal.close()
 
     def run(self, stopping: threading.Event, settled_ms: Callable[[], int]) -> None:
@@ -117,7 +116,9 @@ class InfluxFeed:
         """Wait for a few live rows. A backlog ends the wait."""
         with contextlib.suppress(sqlite3.OperationalError):
             for _ in range(_GATHER_S):
-                if stopping.wait(1.0) or backlog_s(self._journal, settled_ms()) > _GATHER_S:
+                self.backlog_arrived.wait(1.0)
+                self.backlog_arrived.clear()
+                if stopping.is_set() or backlog_s(self._journal, settled_ms()) > _GATHER_S:
                     return
 
     def step(self, settled_ms: int) -> bool:
@@ -149,18 +150,19 @@ class InfluxFeed:
             self._delete(settled_ms, EVER[1], (RESULTS, EVENTS, HEALTH, SOURCES))
 
     def _copy(self, start_ms: int, end_ms: int) -> None:
-        """The newest first. While InfluxDB takes one batch of lines, another thread makes the next."""
+        """The newest first. While another thread hands InfluxDB one batch, the next is made ready."""
         journal = self._journal
         expired_ms = expired_before_ms(journal)
         refused, start_ms = Refused([], expired_ms), max(start_ms, expired_ms or start_ms)
         step_ms = self._rows * journal.settings.current().rig.period_ms
         spans = list(itertools.pairwise([*range(start_ms, end_ms, step_ms)[:_WRITES], end_ms]))[::-1]
-        with ThreadPoolExecutor(1, "InfluxDB's lines") as maker:
-            ahead = [maker.submit(batch_of, self._reader, *span) for span in spans[:1]]
-            for place, span in enumerate(spans, 1):
-                batch = ahead[0].result()
-                ahead = [maker.submit(batch_of, self._reader, *later) for later in spans[place : place + 1]]
-                write_the_rest(self._server, self._make_room(batch, *span), refused)
+        ready = (self._make_room(batch_of(journal, *span), *span) for span in spans)
+        lines = next(ready, [])
+        with ThreadPoolExecutor(1, "InfluxDB's writes") as writer:
+            for span in spans:
+                writing = writer.submit(write_the_rest, self._server, lines, refused)
+                lines = next(ready, [])
+                writing.result()
                 if refused != Refused([], expired_ms):
                     set_aside(journal, refused)
                     refused.lines, expired_ms = [], refused.expired_before_ms
