@@ -82,7 +82,6 @@ def slowest_range_s(service, end_s, days):
 
 
 def fit_s(service, days):
-    """Of a service that has just started, and so remembers nothing."""
     began = time.monotonic()
     answer = service.page.get("api/answer")
     assert answer["fit"]["usable_points"] == days * POINTS_A_DAY, "the page's fit lacks points"

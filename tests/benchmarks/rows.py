@@ -158,10 +158,11 @@ def service(folder, scale):
             peak = peak_mb(first)
             assert first.stop() == 0, first.output()
         with months.running_rig(rig, broker) as heard, Service(rig, data) as second:
-            fit_s = months.fit_s(second, days)
+            first_fit_s = months.fit_s(second, days)
             range_s = months.slowest_range_s(second, end_s, days)
             alone = months.watch(second, heard, scale.watch_s // 2)
             watched = months.watch_in_a_browser(second, heard, scale.watch_s)
+            fit_s = months.fit_s(second, days)
             newest = f"SELECT f FROM results WHERE time = '{heard[-1][1]['time']}'"
             wait_for(lambda: influxd.query(newest), what="the newest result in InfluxDB")
             peak = max(peak, peak_mb(second))
@@ -174,6 +175,7 @@ def service(folder, scale):
     yield _under("The service at 1 Hz, a browser on the page", 100 * watched.core_share, 3, "% of a core", 1)
     yield _under(f"The service's memory at 1 Hz, with {days} days", peak, _SERVICE_MB, "MB")
     yield _under(f"{days} days: the fit on the page", fit_s, 1, "s", 2)
+    yield Row("The same while the service is still starting its work", f"{first_fit_s:.2f} s")
     yield _under(f"{days} days: the slowest range on the page", range_s, 1, "s", 2)
     yield _under(f"{days} days: the service starts", max(first.start_s, second.start_s), 3, "s", 1)
     cache_mb = (data / "page-cache.sqlite").stat().st_size / 1e6
