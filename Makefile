@@ -4,15 +4,18 @@ BIN := .venv/bin
 DEBIAN_PACKAGES := mosquitto influxdb chromium graphviz shellcheck systemd openssl procps \
   $(if $(shell command -v localc soffice),,libreoffice-calc-nogui)
 
-.PHONY: demo test lint debian-packages
+.PHONY: demo test pytest lint debian-packages
 
 demo: .venv/installed
 	$(BIN)/piperig demo $(ARGS)
 
-# Many tests wait on servers, so three at a time suit two cores; numpy's own threads would only compete.
 test:
-	@$(MAKE) --no-print-directory -j3 debian-packages lint .venv/stubs/installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	@$(MAKE) --no-print-directory -j3 lint pytest
+
+# Many tests wait on servers, so three at a time suit two cores; numpy's own threads would only compete.
+# They start piperig hundreds of times, so bytecode is kept whatever the environment says.
+pytest: debian-packages .venv/stubs/installed .venv/installed-for-tests
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
@@ -31,7 +34,7 @@ $(BIN)/python:
 	@touch $@
 
 .venv/installed-for-tests: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[test]'
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[test]'
 	@touch $@ .venv/installed
 
 # The boards' stubs have the same module names, so each set gets a folder of its own.

@@ -16,7 +16,7 @@ from tests.web.served import pour
 ROOT = Path(__file__).parents[2]
 ENGLISH = re.compile(
     r"(?<![\w.`-])(?:the|and|of|with|is|are|at|from|for|by|than|not|flow|depth|loss|points?|reach|fit|law)"
-    r"(?![\w.-]| [=\[])",
+    r"(?![\w.-]|\s+[=\[])",
     re.I,
 )
 

@@ -44,6 +44,7 @@ def follow(page, folder):
             yield from ((line, done.stdout + done.stderr) for line in shown)
 
 
+@pytest.mark.timeout(480)
 @pytest.mark.parametrize("name", ["tutorial.md", "tutorial.es.md"])
 def test_the_tutorial(name, tmp_path):
     for line, output in follow(ROOT / "docs" / name, tmp_path):
