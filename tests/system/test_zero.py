@@ -65,7 +65,7 @@ def test_a_live_zero_a_note_and_a_correction_reach_influxdb(tmp_path, mosquitto,
             lambda: len(influxd.query("SELECT flow_m3s, head_loss_m FROM results WHERE head_loss_m > 0")) > 1
         )
         assert first_loss() == pytest.approx(0.020, abs=0.005)
-        said = piperig("zero", "--data", data, "--seconds", 6, "--from", "start").stdout
+        said = piperig("zero", "--data", data, "--seconds", 15, "--from", "start").stdout
         assert "at rest by the flow reading" in said
         piperig("note", "--data", data, 'Purged "p2", tubería')
         wait_for(lambda: abs(first_loss() or 1) < 0.005)
