@@ -3,6 +3,7 @@
 import logging
 import platform
 import sqlite3
+import sys
 import threading
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +18,7 @@ log = logging.getLogger(__name__)
 
 _MOST_NEW_JOURNALS = 3  # a disk that damages each one would be filled with them
 _M_ARENA_MAX = -8  # from glibc's malloc.h
+_THREAD_TURN_S = 0.0005  # with Python's 5 ms, acks and writes would wait behind a thread that computes
 
 
 def run(
@@ -29,6 +31,7 @@ def run(
     from piperig.service.threads import stop_on_signal
 
     _share_one_heap()
+    sys.setswitchinterval(_THREAD_TURN_S)
     with stop_on_signal() as stopping:
         logging.getLogger("piperig").setLevel(logging.INFO)
         rig = made_local(load_rig(rig_file), lang, timezone)

@@ -5,9 +5,11 @@ import itertools
 import logging
 import sqlite3
 import threading
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from piperig.analysis.health import latest_health
 from piperig.analysis.health.ledger import ledger
@@ -31,13 +33,19 @@ log = logging.getLogger(__name__)
 
 OUTPUT = "influxdb"
 _TARGET = "influxdb target"
-_ROWS = 2500  # in one write
-_WRITES = 6  # in one piece
+_ROWS = 2000  # in one write
+_WRITES = 8  # in one piece
 _REMEMBERED = 2 * _ROWS  # a backlog touches the edge of its last piece again; a live rig, its last minutes
 _INTERVAL_S = 1.0
 _GATHER_S = 4  # a write of one row costs as much as a write of hundreds
 _HEALTH_EVERY_MS = 55_000
 _LONGEST_PAUSE_S = 8.0
+
+
+class _Write(NamedTuple):
+    start_ms: int
+    refused: Refused  # complete once the reply is there
+    reply: Future[None]
 
 
 def backlog_s(journal: Journal, settled_ms: int) -> float:
@@ -150,23 +158,34 @@ class InfluxFeed:
             self._delete(settled_ms, EVER[1], (RESULTS, EVENTS, HEALTH, SOURCES))
 
     def _copy(self, start_ms: int, end_ms: int) -> None:
-        """The newest first. While another thread hands InfluxDB one batch, the next is made ready."""
+        """The newest first. A batch is made and sent while InfluxDB still works on the one before."""
         journal = self._journal
-        expired_ms = expired_before_ms(journal)
-        refused, start_ms = Refused([], expired_ms), max(start_ms, expired_ms or start_ms)
+        start_ms = max(start_ms, expired_before_ms(journal) or start_ms)
         step_ms = self._rows * journal.settings.current().rig.period_ms
         spans = list(itertools.pairwise([*range(start_ms, end_ms, step_ms)[:_WRITES], end_ms]))[::-1]
-        ready = (self._make_room(batch_of(journal, *span), *span) for span in spans)
-        lines = next(ready, [])
-        with ThreadPoolExecutor(1, "InfluxDB's writes") as writer:
+        writes: deque[_Write] = deque()
+        with ThreadPoolExecutor(2, "InfluxDB's writes") as writer:
             for span in spans:
-                writing = writer.submit(write_the_rest, self._server, lines, refused)
-                lines = next(ready, [])
-                writing.result()
-                if refused != Refused([], expired_ms):
-                    set_aside(journal, refused)
-                    refused.lines, expired_ms = [], refused.expired_before_ms
-                self._replica.copied_from(span[0])
+                lines = self._make_room(batch_of(journal, *span), *span)
+                while writes and (self.problem or writes[0].reply.done()):  # it may have asked for a rest
+                    self._finish(writes.popleft())
+                refused = Refused([], expired_before_ms(journal))
+                reply = writer.submit(write_the_rest, self._server, lines, refused)
+                writes.append(_Write(span[0], refused, reply))
+                del lines  # or three batches would be in memory
+                if len(writes) == 2:
+                    self._finish(writes.popleft())
+            while writes:
+                self._finish(writes.popleft())
+
+    def _finish(self, write: _Write) -> None:
+        write.reply.result()
+        refused, expired_ms = write.refused, expired_before_ms(self._journal)
+        if expired_ms is not None:
+            refused.expired_before_ms = max(expired_ms, refused.expired_before_ms or expired_ms)
+        if refused != Refused([], expired_ms):
+            set_aside(self._journal, refused)
+        self._replica.copied_from(write.start_ms)
 
     def _make_room(self, batch: Batch, start_ms: int, end_ms: int) -> list[str]:
         """Delete what a batch would not replace, note that it is written, and give its lines."""
